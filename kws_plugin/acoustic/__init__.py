@@ -1,0 +1,1 @@
+"""The acoustic-model interface and its implementations."""

@@ -1,0 +1,33 @@
+"""Opening a stored acoustic model of any kind."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from kws_plugin.acoustic.gmm import GmmModel
+from kws_plugin.acoustic.model import DESCRIPTION, TOPOLOGY, AcousticModel
+from kws_plugin.acoustic.topology import Topology
+from kws_plugin.audio.features import FrontEnd
+from kws_plugin.errors import InputError
+from kws_plugin.files import read_arrays, read_json
+from kws_plugin.settings import parse_settings
+
+
+@dataclass(frozen=True)
+class _Description:
+    kind: Literal["gmm", "onnx"]
+    front_end: FrontEnd
+
+
+def load_acoustic(folder: Path) -> AcousticModel:
+    path = folder / DESCRIPTION
+    description = parse_settings(_Description, read_json(path), path)
+    try:
+        topology = Topology.from_arrays(read_arrays(folder / TOPOLOGY))
+        if description.kind == "gmm":
+            return GmmModel.load(folder, description.front_end, topology)
+        from kws_plugin.acoustic.network import NetworkModel  # onnxruntime is slow to load
+
+        return NetworkModel.load(folder, description.front_end, topology)
+    except (KeyError, TypeError) as error:
+        raise InputError(folder, f"the model's arrays are not the expected ones ({error})") from error

@@ -1,0 +1,71 @@
+"""The one interface that every filter and decoder is written against."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import ClassVar, Protocol
+
+import numpy as np
+
+from kws_plugin.acoustic.graph import Spelling
+from kws_plugin.acoustic.mixtures import NO_MIXTURES, Mixtures
+from kws_plugin.acoustic.topology import Topology
+from kws_plugin.audio.features import FrontEnd
+from kws_plugin.files import write_arrays, write_json
+from kws_plugin.text.lexicon import Lexicon
+
+DESCRIPTION, TOPOLOGY = "acoustic.json", "topology.npz"
+
+
+class FrameStream(Protocol):
+    def push(self, samples: np.ndarray) -> np.ndarray:
+        """The frames, (frames, width), that these samples complete."""
+
+    def finish(self) -> np.ndarray:
+        """The frames that were waiting for more audio."""
+
+
+class AcousticModel(ABC):
+    """Audio in, frames out. `frame_score` reads the log score of any output from a frame.
+
+    A network's frames are its scores. A GMM's frames are features, which its `mixtures` turn into
+    scores on demand, so that a search pays only for the states that it visits.
+    """
+
+    kind: ClassVar[str]
+    front_end: FrontEnd
+    topology: Topology
+    frame_seconds: float
+    mixtures: Mixtures = NO_MIXTURES
+
+    @property
+    def log_prior(self) -> np.ndarray:
+        """(outputs,): what to subtract from the scores to make likelihoods of them."""
+        return np.zeros(self.topology.num_outputs, np.float32)
+
+    @abstractmethod
+    def stream(self) -> FrameStream: ...
+
+    @abstractmethod
+    def background(self, frames: np.ndarray) -> np.ndarray:
+        """(frames,): the log score of any speech at all, which a filter's score is a ratio to."""
+
+    def save(self, folder: Path) -> None:
+        """Writes what all kinds share; each kind adds its parameters."""
+        write_json(folder / DESCRIPTION, {"kind": self.kind, "front_end": asdict(self.front_end)})
+        write_arrays(folder / TOPOLOGY, self.topology.to_arrays())
+
+    def compute(self, samples: np.ndarray) -> np.ndarray:
+        """The frames of a whole recording."""
+        stream, step = self.stream(), 20 * self.front_end.rate
+        parts = [stream.push(samples[start : start + step]) for start in range(0, len(samples), step)]
+        return np.concatenate([*parts, stream.finish()])
+
+    def spell(self, word: str, lexicon: Lexicon) -> list[Spelling]:
+        """The ways to say a word in this model's units; none if there is no way."""
+        return spell_phones(lexicon.pronounce(word), self.topology.unit_ids)
+
+
+def spell_phones(variants: Sequence[Sequence[str]], unit_ids: dict[str, int]) -> list[Spelling]:
+    return [tuple(unit_ids[p] for p in phones) for phones in variants if all(p in unit_ids for p in phones)]

@@ -1,0 +1,104 @@
+"""Streaming neural models in ONNX.
+
+The graph takes `features`, (1, frames, D), then its states, and gives log posteriors, then the new states.
+Its metadata holds `subsampling`, and `delay`: how many output frames the posteriors lag behind the input.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import onnxruntime
+import sentencepiece
+
+from kws_plugin.acoustic.graph import Spelling
+from kws_plugin.acoustic.model import AcousticModel, FrameStream
+from kws_plugin.acoustic.topology import Topology
+from kws_plugin.audio.features import FRAME_RATE, FeatureStream, FrontEnd
+from kws_plugin.errors import InputError
+from kws_plugin.files import read_arrays, read_bytes, write_arrays, write_bytes
+from kws_plugin.text.lexicon import Lexicon
+
+_GRAPH, _PRIOR, _PIECES = "model.onnx", "prior.npz", "bpe.model"
+
+
+class NetworkModel(AcousticModel):
+    """With `pieces`, a sentencepiece model whose piece 0 is blank, the units are subwords, not phones."""
+
+    kind = "onnx"
+
+    def __init__(
+        self, front_end: FrontEnd, topology: Topology, graph: bytes, log_prior: np.ndarray, pieces: bytes = b""
+    ) -> None:
+        self.front_end, self.topology = front_end, topology
+        self._graph, self._log_prior, self._pieces = graph, log_prior.astype(np.float32), pieces
+        self._speller = sentencepiece.SentencePieceProcessor(model_proto=pieces) if pieces else None
+        options = onnxruntime.SessionOptions()
+        options.intra_op_num_threads = options.inter_op_num_threads = 1  # recordings run side by side instead
+        options.log_severity_level = 3
+        self.session = onnxruntime.InferenceSession(graph, options, ["CPUExecutionProvider"])
+        metadata = self.session.get_modelmeta().custom_metadata_map
+        self.subsampling, self.delay = int(metadata["subsampling"]), int(metadata["delay"])
+        self.frame_seconds = self.subsampling / FRAME_RATE
+
+    @property
+    def log_prior(self) -> np.ndarray:
+        return self._log_prior
+
+    def stream(self) -> FrameStream:
+        return _NetworkStream(self)
+
+    def background(self, frames: np.ndarray) -> np.ndarray:
+        return frames.max(axis=1)
+
+    def spell(self, word: str, lexicon: Lexicon) -> list[Spelling]:
+        if self._speller is None:
+            return super().spell(word, lexicon)
+        units = tuple(self._speller.encode(word))
+        return [units] if units and self._speller.unk_id() not in units else []
+
+    def save(self, folder: Path) -> None:
+        super().save(folder)
+        write_bytes(folder / _GRAPH, self._graph)
+        write_arrays(folder / _PRIOR, {"log_prior": self._log_prior})
+        if self._pieces:
+            write_bytes(folder / _PIECES, self._pieces)
+
+    @classmethod
+    def load(cls, folder: Path, front_end: FrontEnd, topology: Topology) -> "NetworkModel":
+        graph, log_prior = read_bytes(folder / _GRAPH), read_arrays(folder / _PRIOR)["log_prior"]
+        pieces = read_bytes(folder / _PIECES) if (folder / _PIECES).exists() else b""
+        try:
+            return cls(front_end, topology, graph, log_prior, pieces)
+        except Exception as error:  # onnxruntime's errors share no narrower base
+            raise InputError(folder, f"{_GRAPH} or {_PIECES} is truncated or damaged") from error
+
+
+class _NetworkStream:
+    def __init__(self, model: NetworkModel) -> None:
+        self._model, self._features = model, FeatureStream(model.front_end)
+        self._states = {state.name: np.zeros(state.shape, np.float32) for state in model.session.get_inputs()[1:]}
+        self._width = model.topology.num_outputs
+        self._waiting = self._last = np.zeros((0, model.front_end.dimension), np.float32)
+        self._to_skip = model.delay
+
+    def push(self, samples: np.ndarray) -> np.ndarray:
+        return self._run(self._features.push(samples))
+
+    def finish(self) -> np.ndarray:
+        scores, step = self._run(self._features.finish()), self._model.subsampling
+        padding = np.repeat(self._last, self._model.delay * step + -len(self._waiting) % step, axis=0)
+        return np.concatenate([scores, self._run(padding)])
+
+    def _run(self, features: np.ndarray) -> np.ndarray:
+        if len(features):
+            self._last = features[-1:]
+        features = np.concatenate([self._waiting, features])
+        usable = len(features) - len(features) % self._model.subsampling
+        self._waiting = features[usable:]
+        if not usable:
+            return np.zeros((0, self._width), np.float32)
+        scores, *states = self._model.session.run(None, {"features": features[None, :usable], **self._states})
+        self._states = dict(zip(self._states, states, strict=True))
+        skipped = min(self._to_skip, scores.shape[1])
+        self._to_skip -= skipped
+        return scores[0, skipped:]

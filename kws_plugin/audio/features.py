@@ -1,0 +1,150 @@
+"""Feature frames every 10 ms. A stream cut anywhere gives the frames of the whole file."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import scipy.fft
+import scipy.sparse
+
+from kws_plugin.audio import plp
+from kws_plugin.audio.normalise import initial_state, normalise, speech_mean
+from kws_plugin.compiled import compiled
+
+FRAME_RATE = 100
+_WINDOW_SECONDS = 0.025
+_PREEMPHASIS = 0.97
+_NOISE_POWER = 1e-9  # about one bit of 16: makes digital silence look like faint white noise
+_DELTA_REACH = 4  # two orders of regression over +-2 frames
+
+
+@dataclass(frozen=True)
+class FrontEnd:
+    """`plp` is 12 PLP and energy with two orders of deltas; `fbank` is log mel energies."""
+
+    kind: Literal["plp", "fbank"]
+    rate: int
+    bands: int = 23
+    prior: tuple[float, ...] = ()  # the mean spectral shape of the training speech
+
+    @property
+    def dimension(self) -> int:
+        return 3 * (plp.ORDER + 1) if self.kind == "plp" else self.bands
+
+    @property
+    def hop(self) -> int:
+        return self.rate // FRAME_RATE
+
+    def compute(self, samples: np.ndarray) -> np.ndarray:
+        """(frames, dimension) for a whole recording; frame t is centred on (t + 1/2) hops."""
+        stream, step = FeatureStream(self), 20 * self.rate
+        parts = [stream.push(samples[start : start + step]) for start in range(0, len(samples), step)]
+        return np.concatenate([*parts, stream.finish()])
+
+    def with_prior(self, recordings: Iterable[np.ndarray]) -> "FrontEnd":
+        means = [speech_mean(*self.analyse(samples)) for samples in recordings if len(samples) >= self.window]
+        return replace(self, prior=tuple(np.mean(means, axis=0).round(4).tolist()))
+
+    @property
+    def window(self) -> int:
+        return round(_WINDOW_SECONDS * self.rate)
+
+    def analyse(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The spectral shape and the log power of each complete window."""
+        size, taper, filters, floor, loudness, basis = self._tables
+        frames, levels = _windows(samples, self.hop, taper, size)
+        spectrum = scipy.fft.rfft(frames, overwrite_x=True)
+        energies = _band_energies(spectrum, filters.indptr, filters.indices, filters.data, floor)
+        if self.kind == "plp":
+            return plp.plp_cepstra(np.cbrt(energies * loudness), basis), levels
+        return np.log(energies) - levels[:, None], levels
+
+    @cached_property
+    def _tables(self) -> tuple[int, np.ndarray, scipy.sparse.csr_array, np.ndarray, np.ndarray, np.ndarray]:
+        size = 1 << (self.window - 1).bit_length()
+        taper = np.hamming(self.window).astype(np.float32)
+        hertz = np.arange(size // 2 + 1) * self.rate / size
+        edges = np.linspace(*np.log1p(np.array([40, 0.475 * self.rate]) / 700), self.bands + 2)
+        distance = np.abs(np.log1p(hertz / 700) - edges[1:-1, None]) / (edges[1] - edges[0])
+        filters = np.maximum(0, 1 - distance)
+        emphasis = np.abs(1 - _PREEMPHASIS * np.exp(-2j * np.pi * hertz / self.rate)) ** 2
+        floor = _NOISE_POWER * np.sum(taper**2) * filters @ emphasis
+        loudness = plp.equal_loudness(700 * np.expm1(edges[1:-1]))
+        basis = plp.autocorrelation_basis(self.bands)
+        return size, taper, scipy.sparse.csr_array(filters), floor, loudness, basis
+
+
+class FeatureStream:
+    def __init__(self, front_end: FrontEnd) -> None:
+        self._front_end = front_end
+        size = plp.ORDER if front_end.kind == "plp" else front_end.bands
+        self._prior = np.array(front_end.prior or [0.0] * size)
+        self._state = initial_state(size)
+        self._overhang = (front_end.window - front_end.hop) // 2
+        self._samples = np.zeros(self._overhang, np.float32)
+        self._context = np.zeros((0, size + 1), np.float32)
+
+    def push(self, samples: np.ndarray) -> np.ndarray:
+        """The frames that these samples complete."""
+        self._samples = np.concatenate([self._samples, samples], dtype=np.float32)
+        shapes, levels = self._front_end.analyse(self._samples)
+        self._samples = self._samples[len(levels) * self._front_end.hop :]
+        static = normalise(shapes, levels, self._prior, self._state)
+        if self._front_end.kind == "fbank":
+            return static[:, :-1] + static[:, -1:]
+        if not len(self._context):
+            self._context = np.repeat(static[:1], _DELTA_REACH, axis=0)
+        return self._with_deltas(static)
+
+    def finish(self) -> np.ndarray:
+        frames = self.push(np.zeros(self._overhang + self._front_end.hop - 1, np.float32))
+        if self._front_end.kind == "fbank":
+            return frames
+        return np.concatenate([frames, self._with_deltas(np.repeat(self._context[-1:], _DELTA_REACH, axis=0))])
+
+    def _with_deltas(self, static: np.ndarray) -> np.ndarray:
+        padded = np.concatenate([self._context, static])
+        self._context = padded[-2 * _DELTA_REACH :]
+        delta = _slope(padded)
+        return np.hstack([padded[4:-4], delta[2:-2], _slope(delta)])
+
+
+def _slope(frames: np.ndarray) -> np.ndarray:
+    return (frames[3:-1] - frames[1:-3] + 2 * (frames[4:] - frames[:-4])) / 10
+
+
+@compiled
+def _windows(samples: np.ndarray, hop: int, taper: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    window = len(taper)
+    count = max(0, (len(samples) - window) // hop + 1)
+    frames, levels = np.zeros((count, size), np.float32), np.empty(count)
+    for t in range(count):
+        raw = samples[t * hop : t * hop + window]
+        total = power = 0.0
+        for i in range(window):
+            total += raw[i]
+            power += np.float64(raw[i]) ** 2
+        mean = total / window
+        levels[t] = np.log(max(power / window - mean**2, 0.0) + _NOISE_POWER)
+        offset = np.float32((1 - _PREEMPHASIS) * mean)
+        for i in range(1, window):
+            frames[t, i] = taper[i] * (raw[i] - np.float32(_PREEMPHASIS) * raw[i - 1] - offset)
+    return frames, levels
+
+
+@compiled
+def _band_energies(
+    spectrum: np.ndarray, first: np.ndarray, bins: np.ndarray, weights: np.ndarray, floor: np.ndarray
+) -> np.ndarray:
+    # Not a matrix product: BLAS rounds differently as the number of frames changes.
+    energies = np.empty((len(spectrum), len(floor)))
+    for t in range(len(spectrum)):
+        for band in range(len(floor)):
+            total = floor[band]
+            for k in range(first[band], first[band + 1]):
+                value = spectrum[t, bins[k]]
+                total += weights[k] * (np.float64(value.real) ** 2 + np.float64(value.imag) ** 2)
+            energies[t, band] = total
+    return energies

@@ -1,0 +1,155 @@
+"""Audio from files, pipes and raw PCM, as blocks of float samples of shape (samples, channels)."""
+
+import itertools
+import logging
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from io import BufferedIOBase
+from pathlib import Path
+
+import numpy as np
+import soundfile
+import soxr
+
+from kws_plugin.errors import InputError
+
+SUFFIXES = frozenset(
+    [".wav", ".sph", ".flac", ".opus", ".ogg", ".oga", ".mp3", ".mp2", ".m4a", ".aac", ".aif", ".aiff"]
+    + [".au", ".caf", ".amr", ".wma", ".mp4", ".mkv", ".mka", ".mov", ".webm", ".avi"]
+)
+MIN_RATE, MAX_RATE, MAX_CHANNELS = 4000, 384_000, 64
+_BLOCK_SECONDS = 10
+_SHORT_DATA_CHUNK = re.compile(r"^data : (\d+) \(should be (\d+)\)", re.MULTILINE)
+_UNKNOWN_LENGTH = 0x7FFF0000  # recorders on a pipe write about 2**31 or 2**32
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Audio:
+    name: str
+    rate: int
+    channels: int
+    blocks: Iterator[np.ndarray]
+    length: int | None = None  # in samples, where the header gives it
+
+    def __post_init__(self) -> None:
+        if not MIN_RATE <= self.rate <= MAX_RATE:
+            raise InputError(self.name, f"the rate, {self.rate} Hz, is outside {MIN_RATE} to {MAX_RATE}")
+        if self.channels > MAX_CHANNELS:
+            raise InputError(self.name, f"{self.channels} channels, over the limit of {MAX_CHANNELS}")
+
+
+def find_audio(folder: Path) -> list[Path]:
+    """The recordings below a folder, by suffix, without hidden files."""
+    found = (path for path in folder.rglob("*") if path.suffix.lower() in SUFFIXES)
+    return sorted(path for path in found if path.is_file() and not path.name.startswith("."))
+
+
+def open_audio(path: Path) -> Audio:
+    try:
+        stream = path.open("rb")
+    except OSError as error:
+        raise InputError(path, error.strerror or str(error)) from error
+    if not path.is_file():
+        return open_container(stream, str(path))
+    stream.close()
+    if path.stat().st_size == 0:
+        raise InputError(path, "the file is empty")
+    try:
+        sound = soundfile.SoundFile(bytes(path))
+    except soundfile.LibsndfileError:
+        return open_container(path.open("rb"), str(path))
+    # libsndfile believes a header that says zero length, and only estimates the length of MP3.
+    if sound.frames == 0 or sound.format == "MP3":
+        sound.close()
+        return open_container(path.open("rb"), str(path))
+    short = _SHORT_DATA_CHUNK.search(sound.extra_info)
+    if short and int(short[2]) < int(short[1]) < _UNKNOWN_LENGTH:
+        log.warning("%s: the file is cut short after %.2f s", path, sound.frames / sound.samplerate)
+    return Audio(str(path), sound.samplerate, sound.channels, _sound_blocks(sound, path), sound.frames)
+
+
+def _sound_blocks(sound: soundfile.SoundFile, path: Path) -> Iterator[np.ndarray]:
+    with sound:
+        done = 0
+        try:
+            while len(block := sound.read(_BLOCK_SECONDS * sound.samplerate, "float32", always_2d=True)):
+                done += len(block)
+                yield block
+        except soundfile.LibsndfileError as error:
+            raise InputError(path, f"damaged audio ({error})", f"after {done / sound.samplerate} s") from error
+
+
+def open_container(stream: BufferedIOBase, name: str) -> Audio:
+    """Anything that FFmpeg decodes, from a stream that need not be seekable."""
+    import av  # slow to load, and most files do not need it
+
+    try:
+        # Playlists may name other files or hosts: allow no protocol, and read the stream alone.
+        options = {"protocol_whitelist": "none", "probesize": "32768"}
+        container = av.open(stream if stream.seekable() else _Unbuffered(stream), "r", options=options)
+        if not container.streams.audio:
+            raise InputError(name, "there is no audio track")
+        frames = container.decode(audio=0)
+        first = next(frames, None)
+    except (av.FFmpegError, OSError) as error:
+        raise InputError(name, "not audio in a known format (raw PCM needs --rate)") from error
+    if first is None:
+        raise InputError(name, "there are no samples")
+
+    def blocks() -> Iterator[np.ndarray]:
+        to_float, channels = av.AudioResampler("flt"), first.layout.nb_channels
+        done = 0
+        with stream, container:
+            try:
+                for frame in itertools.chain([first], frames, [None]):
+                    for packed in to_float.resample(frame):
+                        done += packed.samples
+                        yield packed.to_ndarray().reshape(-1, channels)
+            except (av.FFmpegError, ValueError) as error:
+                log.warning("%s: unreadable after %.2f s (%s)", name, done / first.sample_rate, error)
+
+    return Audio(name, first.sample_rate, first.layout.nb_channels, blocks())
+
+
+class _Unbuffered:
+    """Hands over whatever a pipe holds, so that a live stream is not held back."""
+
+    def __init__(self, stream: BufferedIOBase) -> None:
+        self.read = stream.read1
+
+
+def open_pcm(stream: BufferedIOBase, name: str, rate: int) -> Audio:
+    """Raw mono 16-bit little-endian samples."""
+
+    def blocks() -> Iterator[np.ndarray]:
+        odd_byte = b""
+        while data := stream.read1(1 << 16):
+            data = odd_byte + data
+            odd_byte = data[len(data) // 2 * 2 :]
+            yield to_float(np.frombuffer(data, "<i2", len(data) // 2))[:, None]
+
+    return Audio(name, rate, 1, blocks())
+
+
+def to_float(samples: np.ndarray) -> np.ndarray:
+    """Samples as float32 with full scale at 1, and nothing that is not finite."""
+    if samples.dtype == np.int16:
+        return samples.astype(np.float32) / 32768
+    if samples.dtype.kind != "f":
+        raise TypeError(f"samples should be floats or int16, not {samples.dtype}")
+    samples = samples.astype(np.float32, copy=False)
+    return samples if np.isfinite(samples).all() else np.nan_to_num(samples, posinf=0, neginf=0)
+
+
+def to_int16(samples: np.ndarray) -> np.ndarray:
+    return np.clip(np.rint(samples * 32768), -32768, 32767).astype(np.int16)
+
+
+def read_channel(audio: Audio, channel: int, rate: int) -> np.ndarray:
+    """One whole channel, counted from 0, at `rate`."""
+    if channel >= audio.channels:
+        raise InputError(audio.name, f"there is no channel {channel + 1}: the audio has {audio.channels}")
+    samples = to_float(np.concatenate([np.zeros(0, np.float32), *(b[:, channel] for b in audio.blocks)]))
+    return samples if rate == audio.rate else soxr.resample(samples, audio.rate, rate)

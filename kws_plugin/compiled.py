@@ -1,0 +1,30 @@
+"""How hot loops are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+F = TypeVar("F", bound=Callable[..., Any])
+# Sums may be reordered, so that they vectorise; infinities and NaN keep their meaning.
+_FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+
+
+def compiled(function: F) -> F:
+    return cast(F, numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function))
+
+
+def inlined(function: F) -> F:
+    """For small helpers of hot loops, where a call would cost more than the work."""
+    return cast(F, numba.njit(inline="always", fastmath=_FAST_MATH, error_model="numpy")(function))
+
+
+@compiled
+def with_room(array: np.ndarray, length: int) -> np.ndarray:
+    """`array`, or a longer copy of it, with at least `length` rows."""
+    if length <= len(array):
+        return array
+    longer = np.empty((2 * length, *array.shape[1:]), array.dtype)
+    longer[: len(array)] = array
+    return longer

@@ -1,0 +1,1 @@
+"""Transcribed corpora, read into lhotse manifests."""

@@ -1,0 +1,1 @@
+"""Level 1: cascades of phonetic filters."""

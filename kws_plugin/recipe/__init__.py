@@ -1,0 +1,1 @@
+"""The recipe's stages, one typed function each."""

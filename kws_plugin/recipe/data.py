@@ -1,0 +1,72 @@
+"""Stage: a corpus folder to lhotse manifests."""
+
+import shutil
+from dataclasses import asdict
+from pathlib import Path
+
+from kws_plugin.corpus.prepare import detect_format, language_of, read_transcripts, write_manifests
+from kws_plugin.corpus.segment import Transcripts
+from kws_plugin.errors import InputError
+from kws_plugin.files import write_json
+from kws_plugin.recipe.config import Config
+from kws_plugin.recipe.stage import run_stage
+from kws_plugin.recipe.work import EVAL, TRAIN, TUNE, CorpusFacts, Work
+
+_FOLDER_NAMES = {TRAIN: ("train",), TUNE: ("tune", "dev"), EVAL: ("eval", "test")}
+_COMPANIONS = ("kwlist.xml", "queries.txt", "ecf.xml", "ref.rttm", "oov-words.txt")
+_NARROW_BAND, _WIDE_BAND = 8000, 16000
+
+
+def prepare_data(corpus: Path, work_dir: Path, conf: Config, nj: int = 1) -> None:
+    """Reads `train/`, `tune/` and `eval/` of `corpus`, each in any supported format, into `data/`."""
+    work, settings = Work(work_dir), conf.data
+    folders = _find_parts(corpus, settings.more_test_parts)
+    parts = {name: _read_part(folder) for name, folder in folders.items()}
+    language = settings.language or language_of(parts[TRAIN])
+    texts = sorted(corpus.glob("lm-text*"))
+    companions = {
+        Path(part, name): folder / name
+        for part, folder in folders.items()
+        for name in _COMPANIONS
+        if (folder / name).exists()
+    } | {Path(text.name): text for text in texts}
+
+    def build(out: Path) -> None:
+        recordings = {
+            name: write_manifests(part, out / name, language, settings.allow_commands, nj)
+            for name, part in parts.items()
+        }
+        for target, source in companions.items():
+            shutil.copyfile(source, out / target)
+        wide = sum(r.duration if r.sampling_rate >= _WIDE_BAND else -r.duration for r in recordings[TRAIN]) > 0
+        rate = settings.rate or (_WIDE_BAND if wide else _NARROW_BAND)
+        write_json(out / work.facts_file.name, asdict(CorpusFacts(language, rate, tuple(parts))))
+
+    # Reading transcripts is quick, so what was read stands for the files, wherever they are.
+    audio = sorted(Path(s.location) for part in parts.values() for s in part.audio.values() if not s.is_command)
+    what_was_read = [settings, repr(parts), list(map(str, companions))]
+    run_stage(work.data, [*audio, *companions.values()], what_was_read, build)
+
+
+def _find_parts(corpus: Path, more: tuple[str, ...]) -> dict[str, Path]:
+    if not corpus.is_dir():
+        raise InputError(corpus, "no such folder")
+    folders = {}
+    for part, names in (_FOLDER_NAMES | {name: (name,) for name in more}).items():
+        found = [corpus / name for name in names if (corpus / name).is_dir()]
+        if not found:
+            raise InputError(corpus, f"there is no {' or '.join(f'{name}/' for name in names)} folder")
+        folders[part] = found[0].absolute()
+    return folders
+
+
+def _read_part(folder: Path) -> Transcripts:
+    transcripts = read_transcripts(folder, detect_format(folder))
+    for segment in transcripts.segments:
+        source = transcripts.audio.get(segment.recording)
+        if source is None:
+            raise segment.error(f"there is no audio for {segment.recording!r} in {folder}")
+        if not (source.is_command or Path(source.location).is_file()):
+            raise segment.error(f"the audio of {segment.recording!r}, {source.location}, does not exist")
+    used = {segment.recording for segment in transcripts.segments}
+    return Transcripts(transcripts.segments, {name: transcripts.audio[name] for name in sorted(used)})

@@ -1,0 +1,105 @@
+"""Stage: the lexicon, the trigram and an icefall lang directory."""
+
+import logging
+from array import array
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from kws_plugin.corpus.manifests import SUPERVISIONS, read_supervisions
+from kws_plugin.errors import InputError
+from kws_plugin.files import read_lines, write_text
+from kws_plugin.lm.arpa import read_arpa, write_arpa
+from kws_plugin.lm.kneser_ney import estimate_trigram
+from kws_plugin.lm.lang_dir import write_lang_dir
+from kws_plugin.lm.trigram import END_ID, SPECIAL_WORDS, START_ID, UNKNOWN_ID, Trigram
+from kws_plugin.recipe.config import Config, LangSettings
+from kws_plugin.recipe.stage import run_stage
+from kws_plugin.recipe.work import TRAIN, Work
+from kws_plugin.text.dictionaries import build_lexicon
+from kws_plugin.text.espeak import phones_of
+from kws_plugin.text.lexicon import Lexicon, read_lexicon
+from kws_plugin.text.normalise import Language, is_fragment, normalise
+
+log = logging.getLogger(__name__)
+
+
+def prepare_lang(work_dir: Path, conf: Config, nj: int = 1) -> None:
+    """Builds `lang/` from the training transcripts and any more text, without the `oov-words.txt`."""
+    work, settings = Work(work_dir), conf.lang
+    language = work.facts().language
+    transcripts = work.data / TRAIN / SUPERVISIONS
+    texts = [*sorted(work.data.glob("lm-text*")), *map(Path, settings.texts)]
+    held_out_lists = sorted(work.data.glob("*/oov-words.txt"))
+    own = [Path(path) for path in (settings.lexicon, settings.arpa) if path]
+
+    def build(out: Path) -> None:
+        held_out = {w for path in held_out_lists for _, line in read_lines(path) for w in normalise(line, language)}
+        own_lexicon = read_lexicon(Path(settings.lexicon), language) if settings.lexicon else None
+        if settings.arpa:
+            trigram = read_arpa(Path(settings.arpa))
+            if seen := held_out & set(trigram.words):
+                log.warning("%s knows %d of the oov-words; only the lexicon lacks them", settings.arpa, len(seen))
+        else:
+            spoken = [(item.text or "").split() for item in read_supervisions(transcripts)]
+            trigram = _estimate(spoken, _sentences(texts, language), held_out, own_lexicon, settings)
+        vocabulary = set(trigram.words[len(SPECIAL_WORDS) :]) - held_out
+        if own_lexicon:
+            lexicon = Lexicon(language, {w: p for w, p in own_lexicon.entries.items() if w not in held_out})
+        else:
+            lexicon = build_lexicon((word for word in vocabulary if word[0] not in "<[!#"), language)
+        if not vocabulary & lexicon.entries.keys():
+            raise InputError(own[0] if own else transcripts, "the lexicon and the trigram share no word")
+        phones = lexicon.phones()
+        # A lexicon with another phone set cannot use the rules, and its model should not have their phones.
+        if len(phones & phones_of(language)) > len(phones) / 2:
+            phones |= phones_of(language)
+        else:
+            log.warning("%s has its own phone set: words outside it cannot be pronounced", settings.lexicon)
+        write_text(out / "phones.txt", "\n".join(sorted(phones)) + "\n")
+        write_lang_dir(lexicon, sorted(phones), out)
+        write_arpa(trigram, out / "lm.arpa")
+        trigram.save(out / work.trigram_file.name)
+        log.info("%d words, %d trigrams", len(lexicon.entries), len(trigram.ngrams.trigram_word))
+
+    run_stage(work.lang, [work.facts_file, transcripts, *texts, *held_out_lists, *own], settings, build)
+
+
+def _sentences(texts: list[Path], language: Language) -> Iterator[list[str]]:
+    for path in texts:
+        count = 0
+        for _, line in read_lines(path):
+            if words := normalise(line, language):
+                count += 1
+                yield words
+        if not count:
+            raise InputError(path, "there are no words")
+
+
+def _estimate(
+    spoken: list[list[str]],
+    written: Iterable[list[str]],
+    held_out: set[str],
+    lexicon: Lexicon | None,
+    settings: LangSettings,
+) -> Trigram:
+    ids = {word: index for index, word in enumerate(SPECIAL_WORDS)}
+    tokens = array("i")
+
+    def add(sentences: Iterable[list[str]]) -> None:
+        for words in sentences:
+            tokens.extend([START_ID, *(ids.setdefault(word, len(ids)) for word in words), END_ID])
+
+    add([word for word in words if not is_fragment(word)] for words in spoken)
+    in_transcripts = len(ids)
+    add(written)
+    words, counts = list(ids), np.bincount(tokens, minlength=len(ids))
+    common = [i for i in np.argsort(-counts, kind="stable")[: settings.vocabulary_size] if counts[i] > 1]
+    chosen = {words[i] for i in [*range(in_transcripts), *common]} - held_out - set(SPECIAL_WORDS)
+    vocabulary = [*SPECIAL_WORDS, *sorted(chosen & lexicon.entries.keys() if lexicon else chosen)]
+    # Words seen once stand for the words never seen: they teach <unk>, and get the smallest share themselves.
+    renumbered = np.full(len(words), UNKNOWN_ID)
+    renumbered[[ids[word] for word in vocabulary]] = np.arange(len(vocabulary))
+    renumbered[(counts == 1) & (renumbered > UNKNOWN_ID)] = UNKNOWN_ID
+    return estimate_trigram(vocabulary, renumbered[np.array(tokens)], settings.min_trigram_count)

@@ -1,0 +1,40 @@
+"""Stage: the neural acoustic models."""
+
+from functools import partial
+from pathlib import Path
+
+import torch
+
+from kws_plugin.acoustic.loading import load_acoustic
+from kws_plugin.recipe.config import Config
+from kws_plugin.recipe.stage import run_stage
+from kws_plugin.recipe.work import MONOPHONES, TRAIN, TRIPHONES, Work
+from kws_plugin.training.alignment import read_alignments
+from kws_plugin.training.dataset import Dataset
+from kws_plugin.training.neural.settings import NetworkSettings
+from kws_plugin.training.neural.train_ctc import train_ctc_network
+from kws_plugin.training.neural.train_windows import train_window_network
+
+
+def train_networks(work_dir: Path, conf: Config, nj: int = 1) -> None:
+    """Trains each of the configuration's networks into `networks/NAME`, resuming if it was interrupted."""
+    work = Work(work_dir)
+    inputs = [work.features / TRAIN, work.alignment(TRAIN), work.gmms]
+    for name, settings in conf.networks.items():
+        run_stage(work.acoustic(name), inputs, settings, partial(_train, work, settings, nj), resumable=True)
+
+
+def _train(work: Work, settings: NetworkSettings, nj: int, out: Path) -> None:
+    torch.set_num_threads(nj)
+    torch.set_flush_denormal(True)  # saturated units would otherwise slow the CPU severalfold
+    torch.manual_seed(settings.seed)
+    data, alignments = Dataset(work.features / TRAIN), read_alignments(work.alignment(TRAIN))
+    checkpoint = out / "checkpoint.pt"
+    if settings.kind == "ctc":
+        triphones = load_acoustic(work.acoustic(TRIPHONES)).topology
+        model = train_ctc_network(data, alignments, triphones, settings, checkpoint)
+    else:
+        monophones = load_acoustic(work.acoustic(MONOPHONES)).topology
+        model = train_window_network(data, alignments, monophones, settings, checkpoint, nj)
+    model.save(out)
+    checkpoint.unlink(missing_ok=True)

@@ -1,0 +1,50 @@
+"""Where the stages keep their outputs, and how later stages read them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from kws_plugin.files import read_json
+from kws_plugin.lm.trigram import Trigram
+from kws_plugin.settings import parse_settings
+from kws_plugin.text.lexicon import Lexicon, read_lexicon
+from kws_plugin.text.normalise import Language
+
+TRAIN, TUNE, EVAL = "train", "tune", "eval"
+MONOPHONES, TRIPHONES = "mono", "gmm"
+
+
+@dataclass(frozen=True)
+class CorpusFacts:
+    language: Language
+    rate: int
+    parts: tuple[str, ...]
+
+    @property
+    def test_parts(self) -> list[str]:
+        return [part for part in self.parts if part not in (TRAIN, TUNE)]
+
+
+class Work:
+    def __init__(self, root: Path) -> None:
+        self.root = root
+        self.data, self.lang, self.features = root / "data", root / "lang", root / "features"
+        self.gmms, self.alignments, self.references = root / "gmm", root / "alignments", root / "references"
+        self.networks, self.filters, self.spotters = root / "networks", root / "filters", root / "spotters"
+        self.scores, self.model = root / "scores", root / "model"
+        self.facts_file = self.data / "corpus.json"
+        self.lexicon_file, self.trigram_file = self.lang / "lexicon.txt", self.lang / "trigram.npz"
+
+    def acoustic(self, name: str) -> Path:
+        return (self.gmms if name in (MONOPHONES, TRIPHONES) else self.networks) / name
+
+    def alignment(self, part: str) -> Path:
+        return self.alignments / f"{part}.npz"
+
+    def facts(self) -> CorpusFacts:
+        return parse_settings(CorpusFacts, read_json(self.facts_file), self.facts_file)
+
+    def lexicon(self) -> Lexicon:
+        return read_lexicon(self.lexicon_file, self.facts().language)
+
+    def trigram(self) -> Trigram:
+        return Trigram.load(self.trigram_file)

@@ -1,0 +1,1 @@
+"""NIST's formats and measures, and the report."""

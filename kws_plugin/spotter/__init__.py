@@ -1,0 +1,1 @@
+"""The two levels, joined on a stream."""

@@ -1,0 +1,1 @@
+"""Words: their normal form and their pronunciations."""

@@ -1,0 +1,77 @@
+"""Rule-based phonetisation by eSpeak NG, mapped to the phones of the lexicons."""
+
+import ctypes
+import re
+import threading
+import unicodedata
+from functools import cache
+
+import espeakng_loader
+
+from kws_plugin.text.normalise import Language
+
+
+def _table(entries: str) -> dict[str, tuple[str, ...]]:
+    pairs = (entry.split(":") for entry in entries.split())
+    return {symbol: tuple(phones.split("+")) for symbol, phones in pairs}
+
+
+# A symbol that is not listed is read as its longest listed pieces.
+_PHONES = {
+    "en": _table(
+        "b:B d:D f:F ɡ:G h:HH j:Y k:K l:L m:M n:N ŋ:NG p:P ɹ:R r:R s:S ʃ:SH t:T θ:TH ð:DH v:V w:W z:Z ʒ:ZH "
+        "tʃ:CH dʒ:JH ɾ:T ʔ:T x:K ɬ:L ç:HH ɲ:N+Y n̩:AH+N æ:AE a:AE ɑ:AA ɒ:AA ɐ:AH ʌ:AH ə:AH ɚ:ER ɜ:ER ɛ:EH e:EH "
+        "ɪ:IH ᵻ:IH i:IY ɔ:AO oː:AO o:OW ʊ:UH u:UW eɪ:EY aɪ:AY ɔɪ:OY aʊ:AW oʊ:OW ɑ̃:AA+N ɔ̃:AO+N"
+    ),
+    "fr": {phone: (phone,) for phone in "abdefijklmnopstuvwyzøœɔəɛɡɥɲŋʁʃʒ"}
+    | _table(
+        "ɑ̃:ɑ̃ ɔ̃:ɔ̃ ɛ̃:ɛ̃ œ̃:œ̃ ɑ:a æ:a ɐ:a ɒ:ɔ ʌ:œ ɜ:œ+ʁ ɪ:i ʊ:u ɹ:ʁ r:ʁ x:ʁ θ:s ð:z "
+        "eɪ:e aɪ:a+j ɔɪ:ɔ+j əʊ:o aʊ:a+w"
+    ),
+}
+_SYMBOLS = {name: re.compile("|".join(sorted(table, key=len, reverse=True))) for name, table in _PHONES.items()}
+_VOICES = {"en": b"en-us", "fr": b"fr"}
+_LANGUAGE_SWITCH = re.compile(r"\([\w-]+\)")
+_SYNCHRONOUS, _DO_NOT_EXIT, _UTF8, _IPA_WITH_UNDERSCORES = 2, 0x8000, 1, 2 | ord("_") << 8
+_lock = threading.Lock()  # the library has one global voice
+
+
+class _Espeak:
+    def __init__(self) -> None:
+        self._library = ctypes.CDLL(espeakng_loader.get_library_path())
+        self._library.espeak_TextToPhonemes.restype = ctypes.c_char_p
+        data = espeakng_loader.get_data_path()
+        if self._library.espeak_Initialize(_SYNCHRONOUS, 0, data.encode(), _DO_NOT_EXIT) <= 0:
+            raise OSError(f"eSpeak NG cannot read its data in {data}")
+        self._language = ""
+
+    def ipa(self, word: str, language: str) -> str:
+        if language != self._language:
+            self._library.espeak_SetVoiceByName(_VOICES[language])
+            self._language = language
+        text = ctypes.c_char_p(word.encode())
+        return self._library.espeak_TextToPhonemes(ctypes.byref(text), _UTF8, _IPA_WITH_UNDERSCORES).decode()
+
+
+_espeak = cache(_Espeak)
+
+
+def phonetise(word: str, language: Language) -> tuple[str, ...]:
+    """A normalised word's phones; none if it is not in the Latin script."""
+    if not all(unicodedata.name(letter, "").startswith("LATIN") for letter in word if letter.isalpha()):
+        return ()
+    with _lock:
+        ipa = _LANGUAGE_SWITCH.sub("", _espeak().ipa(word, language))
+    phones: list[str] = []
+    for symbol in _SYMBOLS[language].findall(ipa):
+        for phone in _PHONES[language][symbol]:
+            if phone == "R" and phones[-1:] in (["ER"], ["R"]):  # eSpeak writes the linking r twice
+                continue
+            if phones[-1:] == ["y"] and phone in "iɛea":
+                phones[-1] = "ɥ"
+            phones.append(phone)
+    return tuple(phones)
+
+
+def phones_of(language: Language) -> set[str]:
+    return {phone for phones in _PHONES[language].values() for phone in phones}

@@ -1,0 +1,62 @@
+"""Pronunciation lexicons, in Kaldi's and icefall's `lexicon.txt` format."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from kws_plugin.errors import InputError
+from kws_plugin.files import read_lines, write_text
+from kws_plugin.text.espeak import phonetise
+from kws_plugin.text.normalise import Language
+
+Pronunciation = tuple[str, ...]
+SILENCE = "SIL"
+UNKNOWN = "<unk>"
+MAX_VARIANTS = 8
+_VARIANT_NUMBER = re.compile(r"\(\d+\)$")
+_STRESS = re.compile(r"(?<=^[A-Z]{2})[012]$")
+_PROBABILITY = re.compile(r"[01]\.\d+|1")
+
+
+@dataclass(frozen=True)
+class Lexicon:
+    language: Language
+    entries: dict[str, list[Pronunciation]]
+
+    def pronounce(self, word: str) -> list[Pronunciation]:
+        """The word's variants, by rule if it has no entry; none if it cannot be read."""
+        if word in self.entries:
+            return self.entries[word]
+        phones = phonetise(word.strip("-"), self.language)
+        return [phones] if phones else []
+
+    def phones(self) -> set[str]:
+        return {phone for variants in self.entries.values() for variant in variants for phone in variant}
+
+    def write(self, path: Path) -> None:
+        lines = (f"{word} {' '.join(v)}\n" for word, variants in self.entries.items() for v in variants)
+        write_text(path, "".join(lines))
+
+
+def distinct_variants(variants: Iterable[Iterable[str]]) -> list[Pronunciation]:
+    """The first few different pronunciations, without ARPAbet's stress marks."""
+    plain = (tuple(_STRESS.sub("", phone) for phone in variant) for variant in variants)
+    return list(dict.fromkeys(filter(None, plain)))[:MAX_VARIANTS]
+
+
+def read_lexicon(path: Path, language: Language) -> Lexicon:
+    """Also takes `lexiconp.txt` and CMUdict. Entries such as `<unk>` and `!SIL` are the recipe's to define."""
+    entries: dict[str, list[list[str]]] = {}
+    for number, line in read_lines(path, ";;;"):
+        word, *phones = unicodedata.normalize("NFC", line).split(" #")[0].split()
+        if len(phones) > 1 and _PROBABILITY.fullmatch(phones[0]):
+            del phones[0]
+        if not phones:
+            raise InputError(path, f"{word!r} has no pronunciation", number)
+        if word[0] not in "<[!#" and SILENCE not in phones:
+            entries.setdefault(_VARIANT_NUMBER.sub("", word).lower(), []).append(phones)
+    if not entries:
+        raise InputError(path, "there are no words")
+    return Lexicon(language, {word: distinct_variants(variants) for word, variants in entries.items()})

@@ -1,0 +1,96 @@
+"""Written French and English, as the words that are spoken."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+from kws_plugin.text.numbers import spell_numbers
+
+Language = Literal["fr", "en"]
+
+
+@dataclass(frozen=True)
+class _Conventions:
+    symbols: dict[str, str]
+    titles: dict[str, str]
+    hesitations: frozenset[str]
+    commonest_words: frozenset[str]
+
+
+_CONVENTIONS = {
+    "fr": _Conventions(
+        {"%": "pour cent", "&": "et", "+": "plus", "@": "arobase", "°": "degrés", "=": "égale"},
+        {"mme": "madame", "mmes": "mesdames", "mlle": "mademoiselle", "dr": "docteur", "mr": "monsieur"},
+        frozenset({"euh", "heu", "hum", "hm", "mh"}),
+        frozenset({"le", "la", "les", "de", "et", "est", "vous", "un", "une", "pour", "que", "pas"}),
+    ),
+    "en": _Conventions(
+        {"%": "percent", "&": "and", "+": "plus", "@": "at", "°": "degrees", "=": "equals"},
+        {"mr": "mister", "mrs": "missus", "dr": "doctor", "prof": "professor", "vs": "versus"},
+        frozenset({"uh", "um", "er", "erm", "hm", "hmm", "mm"}),
+        frozenset({"the", "and", "of", "to", "you", "is", "it", "that", "in", "was", "for", "i"}),
+    ),
+}
+_TYPOGRAPHY = str.maketrans(
+    dict.fromkeys("’‘ʼ`´", "'") | dict.fromkeys("\u00ad\u200b\u2060", "") | {"œ": "oe", "Œ": "OE", "æ": "ae"}
+)
+_ALREADY_NORMAL_ENGLISH = re.compile(r"[a-z' ]*")
+_WORD = re.compile(r"[^\W\d_]+(?:'[^\W\d_]+)*'?")
+_ELISION = re.compile(r"(?:[cdjlmnsty]|(?:jus|lors|puis|quel|quoi)?qu)'")
+_MARKED_ACRONYM = re.compile(r"(?<!\S)([!_])([A-Z]{2,})\b")
+_FRENCH_MONSIEUR = re.compile(r"(?<![\w.])M\. (?=[A-ZÉ][a-zé])")
+_SYLLABLES = re.compile(r"(?:[BCFGPT][LR]|[DV]R|[CST]H|S[CKMNPT]|[^AEIOUY])?[AEIOUY]{1,2}(?:.*[AEIOUY].*|[^AEIOUY]{1,2})")
+
+
+def normalise(text: str, language: Language) -> list[str]:
+    """Lower-case words without punctuation: numbers, symbols, titles and initialisms are spelled out."""
+    conventions = _CONVENTIONS[language]
+    if language == "en" and _ALREADY_NORMAL_ENGLISH.fullmatch(text):  # most of a language model's text
+        return [conventions.titles.get(w, w) for word in text.split() if (w := word.strip("'"))]
+    text = unicodedata.normalize("NFKC", text.translate(_TYPOGRAPHY))
+    # A transcript in capitals throughout says nothing about acronyms.
+    if text.isupper() and len(text.split()) > 3:
+        text = text.lower()
+    text = _MARKED_ACRONYM.sub(lambda m: " ".join(m[2]) if m[1] == "!" else m[2].lower(), text)
+    if language == "fr":
+        text = _FRENCH_MONSIEUR.sub("monsieur ", text)
+    text = spell_numbers(text, language)
+    for symbol, spoken in conventions.symbols.items():
+        text = text.replace(symbol, f" {spoken} ")
+    words = []
+    for word in _WORD.findall(text):
+        while language == "fr" and (elided := _ELISION.match(word.lower())):
+            words.append(elided[0])
+            word = word[elided.end() :]
+        word = word.rstrip("'")
+        if _is_initialism(word):
+            words.extend(word.lower())
+        elif word:
+            words.append(conventions.titles.get(word.lower(), word.lower()))
+    return words
+
+
+def _is_initialism(word: str) -> bool:
+    """Capitals that cannot be read as a word: BBC and SNCF, but not NATO, ONU or YORK."""
+    if not (word.isascii() and word.isalpha() and word.isupper() and 2 <= len(word) <= 5):
+        return False
+    if not set(word) & set("AEIOUY"):
+        return True
+    return len(word) == 3 and not _SYLLABLES.fullmatch(word) and word not in ("THE", "WHO", "WHY", "YOU")
+
+
+def is_fragment(word: str) -> bool:
+    """Transcripts mark a truncated word as NIST does, with a hyphen where it was cut."""
+    return word.startswith("-") or word.endswith("-")
+
+
+def is_hesitation(word: str, language: Language) -> bool:
+    return word in _CONVENTIONS[language].hesitations
+
+
+def guess_language(texts: Iterable[str]) -> Language:
+    words = [word for text in texts for word in text.lower().split()]
+    french, english = (sum(w in _CONVENTIONS[name].commonest_words for w in words) for name in ("fr", "en"))
+    return "en" if english > french else "fr"

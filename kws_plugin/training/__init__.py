@@ -1,0 +1,1 @@
+"""Estimation of acoustic models. Nothing live imports this."""

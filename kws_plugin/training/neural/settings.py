@@ -1,0 +1,46 @@
+"""What `conf/` says about a network. Importing this does not import torch."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from kws_plugin.settings import bounded
+
+
+@dataclass(frozen=True)
+class AugmentationSettings:
+    speed: float = bounded(0.12, 0, 0.5)  # the largest relative change
+    warp: float = bounded(1.2, 0)  # the largest shift of the middle mel band, in bands
+    # The share of utterances that get each.
+    noise: float = bounded(0.3, 0, 1)
+    reverberation: float = bounded(0.2, 0, 1)
+    telephone: float = bounded(0.15, 0, 1)
+    # SpecAugment.
+    band_masks: int = bounded(2, 0)
+    band_mask_width: int = bounded(6, 0, 20)
+    time_masks_per_second: float = bounded(0.7, 0)
+    time_mask_frames: int = bounded(12, 0, 100)
+
+
+@dataclass(frozen=True)
+class NetworkSettings:
+    kind: Literal["mlp", "trap", "ctc"]
+    epochs: float = bounded(3.0, 0.001)
+    hidden: int | None = bounded(None, 8)  # by default 1024 for `mlp`, 500 for `trap` and 192 for `ctc`
+    learning_rate: float = bounded(0.002, 0)
+    weight_decay: float = bounded(0.05, 0)
+    seed: int = bounded(0, 0)
+    # The rest is for `ctc` alone.
+    design: Literal["conv", "lstm"] = "conv"
+    layers: int = bounded(10, 1)
+    lookahead: int = bounded(8, 0, 9)  # in frames of 40 ms
+    units: Literal["phones", "pieces"] = "phones"
+    pieces: int = bounded(128, 32, 1000)
+    batch_seconds: float = bounded(64.0, 5)
+    optimiser: Literal["muon", "adamw"] = "muon"
+    state_loss: float = bounded(0.7, 0)  # the weight of a second output that learns the GMM's tied states
+    dropout: float = bounded(0.1, 0, 0.9)
+    augmentation: AugmentationSettings = field(default_factory=AugmentationSettings)
+
+    @property
+    def width(self) -> int:
+        return self.hidden or {"mlp": 1024, "trap": 500, "ctc": 192}[self.kind]

@@ -1,0 +1,99 @@
+"""Training the CTC network.
+
+A second output, dropped on export, learns the GMM's tied states. With a few hours of speech and of CPU,
+it brings the network to a useful accuracy much sooner than CTC alone.
+"""
+
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import nn
+from torch.nn import functional
+
+from kws_plugin.acoustic.network import NetworkModel
+from kws_plugin.acoustic.topology import Topology
+from kws_plugin.training.alignment import Alignment
+from kws_plugin.training.dataset import Dataset, Utterance
+from kws_plugin.training.neural.augment import Augmenter
+from kws_plugin.training.neural.ctc_examples import EXAMPLE_FRAMES, Labeller, Speech
+from kws_plugin.training.neural.ctc_networks import CtcNetwork
+from kws_plugin.training.neural.loop import fit
+from kws_plugin.training.neural.settings import NetworkSettings
+from kws_plugin.training.neural.streaming import export
+
+_BANDS = 40
+_ROUND_SECONDS = 900
+_SAMPLE_UTTERANCES, _BABBLE_VOICES = 60, 6
+log = logging.getLogger(__name__)
+
+
+def train_ctc_network(
+    data: Dataset, alignments: dict[str, Alignment], triphones: Topology, settings: NetworkSettings, checkpoint: Path
+) -> NetworkModel:
+    trainer = _Trainer(data, alignments, triphones, settings)
+    network, labeller = trainer.network, trainer.labeller
+    log.info("%d parameters", sum(parameter.numel() for parameter in network.parameters()))
+    matrices = [p for p in network.blocks.parameters() if p.ndim == 2] if settings.optimiser == "muon" else []
+    fit(nn.ModuleList([network, trainer.state_output]), matrices, trainer.losses, trainer.rounds, settings, checkpoint)
+    with torch.no_grad():
+        posteriors = network(torch.from_numpy(trainer.sample)[None], *network.initial_states(1))[0][0].exp()
+    log_prior = np.log(posteriors.mean(0).numpy() + 1e-4)
+    return NetworkModel(trainer.front_end, labeller.topology, export(network), log_prior, labeller.pieces)
+
+
+class _Trainer:
+    def __init__(
+        self, data: Dataset, alignments: dict[str, Alignment], triphones: Topology, settings: NetworkSettings
+    ) -> None:
+        self.data, self.alignments, self.settings = data, alignments, settings
+        self.utterances = [utterance for utterance in data.utterances if utterance.id in alignments]
+        pieces = settings.pieces if settings.units == "pieces" else None
+        self.labeller = Labeller(triphones.units, [utterance.text for utterance in self.utterances], pieces)
+        self.front_end = data.filter_bank(_BANDS)
+        speech = [data.samples(u) for u in self.utterances[:: 1 + len(self.utterances) // _SAMPLE_UTTERANCES]]
+        self.augmenter = Augmenter(settings.augmentation, self.front_end.rate, speech[:: 1 + len(speech) // _BABBLE_VOICES])
+        self.sample = np.concatenate([self.front_end.compute(samples) for samples in speech])
+        self.network = CtcNetwork(self.sample, settings, self.labeller.topology.num_outputs)
+        self.state_output = nn.Linear(settings.width, triphones.num_outputs)
+        self.rounds_per_epoch = max(1, round(sum(u.end - u.start for u in self.utterances) / _ROUND_SECONDS))
+        self.rounds = int(np.ceil(settings.epochs * self.rounds_per_epoch))
+
+    def losses(self, number: int, rng: np.random.Generator) -> Iterator[tuple[float, torch.Tensor]]:
+        epoch, share = divmod(number, self.rounds_per_epoch)
+        order = np.random.default_rng([self.settings.seed, epoch, 1]).permutation(len(self.utterances))
+        speech = Speech.joined([self._augmented(self.utterances[i], rng) for i in order[share :: self.rounds_per_epoch]])
+        spans = rng.permutation(list(speech.spans()))
+        count = min(len(spans), max(1, round(len(speech.features) / 100 / self.settings.batch_seconds)))
+        for index, batch in enumerate(np.array_split(spans, count)):
+            yield (index + 0.5) / count, self._loss(speech, batch, rng)
+
+    def _augmented(self, utterance: Utterance, rng: np.random.Generator) -> Speech:
+        features = self.front_end.compute(self.augmenter.waveform(self.data.samples(utterance), rng))
+        alignment = self.alignments[utterance.id]
+        return Speech.stretched(features, alignment, *self.labeller.label(utterance, alignment))
+
+    def _loss(self, speech: Speech, spans: np.ndarray, rng: np.random.Generator) -> torch.Tensor:
+        network, step = self.network, self.network.subsampling
+        # The look-ahead reads the speech that really follows.
+        frames = np.minimum(spans[:, :1] + np.arange(EXAMPLE_FRAMES + network.delay * step), len(speech.states) - 1)
+        features = network.standardise(torch.from_numpy(speech.features[frames])).numpy()
+        masked = torch.from_numpy(np.stack([self.augmenter.spectrogram(example, rng) for example in features]))
+        hidden = network.encode(masked, network.initial_states(len(spans)))[0][:, network.delay :]
+        lengths = -(-(spans[:, 1] - spans[:, 0]) // step)
+        labels = [speech.labels_in(start, end) for start, end in spans]
+        ctc = functional.ctc_loss(
+            network.output(hidden).log_softmax(-1).transpose(0, 1),
+            torch.from_numpy(np.concatenate(labels)).long(),
+            lengths.tolist(),
+            [len(sequence) for sequence in labels],
+            reduction="sum",
+            zero_infinity=True,
+        )
+        # Every other frame is enough, and this output is a large share of the work.
+        phase = int(rng.integers(2))
+        states = torch.from_numpy(speech.states[frames[:, 1 : EXAMPLE_FRAMES : step][:, phase::2]]).long()
+        logits = self.state_output(hidden[:, phase::2])
+        return ctc / lengths.sum() + self.settings.state_loss * functional.cross_entropy(logits.flatten(0, 1), states.flatten())
