@@ -15,6 +15,12 @@ def compiled(function: F) -> F:
     return cast(F, numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function))
 
 
+def compiled_in_place(function: F) -> F:
+    """For loops that allocate nothing. Without reference counts, passing arrays to helpers is free."""
+    options = {"cache": True, "nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "_nrt": False}
+    return cast(F, numba.njit(**options)(function))  # type: ignore[call-overload]
+
+
 def inlined(function: F) -> F:
     """For small helpers of hot loops, where a call would cost more than the work."""
     return cast(F, numba.njit(inline="always", fastmath=_FAST_MATH, error_model="numpy")(function))

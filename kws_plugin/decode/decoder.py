@@ -1,0 +1,90 @@
+"""A streaming decoder: frames in; transcripts, lattices and posteriors of terms out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kws_plugin.acoustic.topology import SILENT_UNIT
+from kws_plugin.decode.lattice import NO_ARC, PAUSE, Frontier, best_words, new_lattice
+from kws_plugin.decode.matches import find_matches, merge_overlapping
+from kws_plugin.decode.network import Overlay, Recogniser
+from kws_plugin.decode.search import advance, new_search
+from kws_plugin.lm.trigram import END_ID, NO_WORD, START_ID, ngram_score
+
+LONGEST_PAUSE_SECONDS = 0.5  # between the words of a term, as NIST has it
+_ARCS_PER_SECOND = 20_000  # several times what the widest useful beam makes
+
+
+class TimedWord(NamedTuple):
+    word: str
+    start: int  # in frames
+    end: int
+
+
+class Decoder:
+    def __init__(self, recogniser: Recogniser, memory_seconds: float, driven: bool = True) -> None:
+        """The lattice forgets what is older than about `memory_seconds`."""
+        self.recogniser, self.overlay = recogniser, Overlay(recogniser, driven)
+        lattice = new_lattice(int(_ARCS_PER_SECOND * max(memory_seconds, 5)))
+        self._search = new_search(recogniser.settings.max_active, recogniser.model.topology.num_outputs, lattice)
+        self._status = self._search.status[0]
+        self.restart()
+
+    @property
+    def frame(self) -> int:
+        """The number of the next frame."""
+        return int(self._status["frame"])
+
+    def restart(self, frame: int = 0, new_sentence: bool = False) -> None:
+        """Forgets all audio. Unless a sentence starts here, the first word has no history."""
+        search, fan_out = self._search, self.recogniser.network.fan_out
+        search.status[0] = (frame, self._status["stamp"], 0, 2, 0, self.recogniser.settings.beam, -np.inf, -np.inf)
+        search.lattice.counts[:] = 1, 0
+        search.lattice.nodes[0] = (0, NO_ARC, frame)
+        previous = START_ID if new_sentence else NO_WORD
+        after_pause, pause = fan_out.group[0], self.recogniser.network.trees.roots[SILENT_UNIT, 0]
+        pause_score = self.recogniser.network.pause_score
+        search.exits[0] = (NO_WORD, previous, -1, PAUSE, after_pause, SILENT_UNIT, 0, 0)
+        search.exits[1] = (NO_WORD, previous, -1, NO_WORD, pause, SILENT_UNIT, pause_score, 0)
+
+    def advance(self, frames: np.ndarray) -> np.ndarray:
+        """Decodes more frames, and returns the best path's score after each."""
+        best_scores = np.empty(len(frames))
+        advance(self.overlay.current()[0], self._search, np.ascontiguousarray(frames), best_scores)
+        return best_scores
+
+    def frontier(self, ended: bool) -> Frontier:
+        """The paths alive. Once the audio has `ended`, only those between words, if there are any."""
+        exits = self._word_exits(ended)
+        if ended and len(exits):
+            return Frontier(exits["origin"].copy(), exits["score"].copy())
+        instances = self._search.instances[: self._status["active"]]
+        alive = instances["score"] > self._status["floor"]
+        nodes = np.concatenate([instances["origin"][alive], exits["origin"]])
+        return Frontier(nodes, np.concatenate([instances["score"][alive], exits["score"]]))
+
+    def matches(self, first_frame: int, ended: bool = False) -> np.ndarray:
+        """The occurrences of the overlay's terms since `first_frame`, as an array of `MATCH`."""
+        settings, frontier = self.recogniser.settings, self.frontier(ended)
+        scale = settings.posterior_scale / settings.lm_weight
+        pause = round(LONGEST_PAUSE_SECONDS / self.recogniser.model.frame_seconds)
+        tree = self.overlay.current()[1]
+        return merge_overlapping(find_matches(self._search.lattice, frontier, tree, first_frame, scale, pause))
+
+    def transcribe(self, frames: np.ndarray) -> tuple[list[TimedWord], float]:
+        """The best sentence for a whole utterance, and its score."""
+        self.restart(new_sentence=True)
+        self.advance(frames)
+        frontier, network = self.frontier(ended=True), self.overlay.current()[0]
+        for index, last in enumerate(self._word_exits(ended=True)):
+            history = [NO_WORD if w == NO_WORD else int(network.words[w]["lm_word"]) for w in last[["older", "previous"]].item()]
+            frontier.scores[index] += network.lm_weight * ngram_score(network.ngrams, *history, END_ID)
+        best = np.argmax(frontier.scores)
+        path = best_words(self._search.lattice, frontier.nodes[best]).tolist()
+        words = [TimedWord(self.overlay.word(word), start, end) for word, start, end in path if word != PAUSE]
+        return words, float(frontier.scores[best])
+
+    def _word_exits(self, ended: bool) -> np.ndarray:
+        exits = self._search.exits[: self._status["exits"]]
+        exits = exits[exits["word"] != NO_WORD]
+        return exits[self.recogniser.network.fan_out.may_end[exits["place"]] > 0] if ended else exits

@@ -1,0 +1,117 @@
+"""What the decoder searches: a lexicon and trigram compiled once, and the queries laid over them."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from kws_plugin.acoustic.graph import Spelling
+from kws_plugin.acoustic.model import AcousticModel
+from kws_plugin.acoustic.topology import SILENT_UNIT
+from kws_plugin.decode import prefix_tree
+from kws_plugin.decode.fan_out import build_fan_out
+from kws_plugin.decode.lattice import PAUSE
+from kws_plugin.decode.matches import TermTree, build_term_tree
+from kws_plugin.decode.search import WORD, Network
+from kws_plugin.decode.settings import DecoderSettings
+from kws_plugin.lm.boost import build_boost
+from kws_plugin.lm.trigram import SPECIAL_WORDS, UNKNOWN_ID, Trigram
+from kws_plugin.text.lexicon import Lexicon
+
+
+class Recogniser:
+    """Read-only once built, so any number of decoders can share it."""
+
+    def __init__(self, model: AcousticModel, lexicon: Lexicon, trigram: Trigram, settings: DecoderSettings) -> None:
+        self.model, self.lexicon, self.trigram, self.settings = model, lexicon, trigram, settings
+        weight = settings.lm_weight
+        unigrams = (weight * (trigram.ngrams.unigram_score + settings.word_score)).tolist()
+        entries = [(PAUSE, (SILENT_UNIT,), weight * settings.pause_score)] + [
+            (index, spelling, unigrams[index])
+            for index, word in enumerate(trigram.words)
+            if index >= len(SPECIAL_WORDS) and word in lexicon.entries
+            for spelling in model.spell(word, lexicon)
+        ]
+        trees = prefix_tree.with_words(prefix_tree.empty_trees(len(model.topology.units)), prefix_tree.LEXICON, entries)
+        trees = prefix_tree.with_unit_loop(trees, UNKNOWN_ID, unigrams[UNKNOWN_ID], weight * settings.unknown_unit_score)
+        words = np.zeros(len(trigram.words), WORD)
+        words["lm_word"] = np.arange(len(words))
+        self.network = Network(
+            model.topology.hmms,
+            build_fan_out(model.topology),
+            prefix_tree.copy_trees(trees),
+            trigram.ngrams,
+            build_boost([], settings.alphas),
+            words,
+            model.mixtures,
+            (-settings.prior_weight * model.log_prior).astype(np.float32),
+            float(settings.beam),
+            float(settings.word_beam),
+            settings.max_active,
+            float(weight),
+            float(weight * settings.word_score),
+            float(weight * settings.pause_score),
+        )
+
+    def term_score(self, words: Sequence[str]) -> float:
+        """ln P(words) with no history and no boost."""
+        unknown = sum(word not in self.trigram.word_ids for word in words)
+        known = sum(self.trigram.score(word, words[:i]) for i, word in enumerate(words))
+        return known + unknown * self.settings.unknown_word_score
+
+
+class Overlay:
+    """One decoder's terms. Their words go into a small tree of their own, and the trigram is left alone.
+
+    Unless it is `driven`, terms are only looked for: nothing is boosted, and no word is added.
+    """
+
+    def __init__(self, recogniser: Recogniser, driven: bool = True) -> None:
+        self._recogniser, self._driven = recogniser, driven
+        self._new_words: dict[str, int] = {}
+        self._terms: dict[int, list[int]] = {}
+        shared = recogniser.network
+        self._network = shared._replace(trees=prefix_tree.copy_trees(shared.trees), words=shared.words.copy())
+        self._term_tree, self._stale = build_term_tree({}), False
+
+    def add(self, term: int, words: Sequence[str], spellings: Mapping[str, Sequence[Spelling]]) -> None:
+        settings, ids = self._recogniser.settings, [self._word_id(word) for word in words]
+        self._terms[term], self._stale = ids, True
+        if not self._driven:
+            return
+        entries = []
+        for position, (word, index) in enumerate(zip(words, ids, strict=True)):
+            boosted = (1 - settings.alphas[min(position, 2)]) * self._recogniser.term_score([word])
+            entries += [(index, s, settings.lm_weight * (boosted + settings.word_score)) for s in spellings[word]]
+        trees = prefix_tree.with_words(self._network.trees, prefix_tree.OVERLAY, entries)
+        self._network = self._network._replace(trees=trees)
+
+    def remove(self, term: int) -> None:
+        del self._terms[term]
+        self._stale = True
+
+    def word(self, index: int) -> str:
+        known = self._recogniser.trigram.words
+        return known[index] if index < len(known) else list(self._new_words)[index - len(known)]
+
+    def current(self) -> tuple[Network, TermTree]:
+        """Tables are brought up to date here, so that adding many terms in a row takes linear time."""
+        if self._stale:
+            self._term_tree, self._stale = build_term_tree(self._terms), False
+            if self._driven:
+                words = self._network.words
+                words["in_overlay"] = 0
+                words["in_overlay"][[index for ids in self._terms.values() for index in ids]] = 1
+                boost = build_boost(self._terms.values(), self._recogniser.settings.alphas)
+                self._network = self._network._replace(boost=boost)
+        return self._network, self._term_tree
+
+    def _word_id(self, word: str) -> int:
+        known = self._recogniser.trigram.word_ids
+        if word in known:
+            return known[word]
+        index = self._new_words.setdefault(word, len(known) + len(self._new_words))
+        if index == len(self._network.words):
+            spare = np.zeros(64 + len(self._new_words), WORD)
+            spare["lm_word"], spare["score"] = UNKNOWN_ID, self._recogniser.settings.unknown_word_score
+            self._network = self._network._replace(words=np.concatenate([self._network.words, spare]))
+        return index

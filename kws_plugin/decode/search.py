@@ -1,0 +1,307 @@
+"""The beam search: copies of the prefix trees, one for each trigram history, expanded on demand.
+
+An instance is one unit's HMM in one context. Inside a word it points to the tree node of the *next* unit,
+which is its right context. In a word's last unit it holds the word, whose trigram score is already paid.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kws_plugin.acoustic.mixtures import Mixtures, frame_score
+from kws_plugin.acoustic.topology import STATES, Hmms
+from kws_plugin.compiled import compiled_in_place, inlined
+from kws_plugin.decode.fan_out import FanOut
+from kws_plugin.decode.lattice import PAUSE, Lattice, at
+from kws_plugin.decode.prefix_tree import OVERLAY, Trees
+from kws_plugin.lm.boost import Boost, alpha_of, is_boost_history
+from kws_plugin.lm.trigram import NO_WORD, Ngrams, backed_off_score, find_bigram
+
+_BINS = 128
+_CONTEXT = [
+    ("older", "i4"),
+    ("previous", "i4"),
+    ("bigram", "i4"),  # of the history that the next word will have
+    ("word", "i4"),  # NO_WORD inside a word
+    ("place", "i4"),  # the next tree node inside a word, and the fan-out's group at its end
+    ("unit", "i4"),
+]
+INSTANCE = np.dtype(
+    [*_CONTEXT, ("hmm", "i4"), ("keeps_previous", "i4"), ("score", "f8", STATES), ("origin", "i8", STATES)], align=True
+)
+EXIT = np.dtype([*_CONTEXT, ("score", "f8"), ("origin", "i8")], align=True)
+SLOT = np.dtype([("stamp", "i4"), ("index", "i4")], align=True)
+WORD = np.dtype([("lm_word", "i4"), ("in_overlay", "i4"), ("score", "f8")], align=True)
+STATUS = np.dtype(
+    [(name, "i8") for name in ("frame", "stamp", "active", "exits")]
+    + [(name, "f8") for name in ("best", "beam", "floor", "word_floor")],
+    align=True,
+)
+
+
+class Network(NamedTuple):
+    """All that the search reads."""
+
+    hmms: Hmms
+    fan_out: FanOut
+    trees: Trees
+    ngrams: Ngrams
+    boost: Boost
+    words: np.ndarray
+    mixtures: Mixtures
+    bias: np.ndarray  # by output
+    beam: float
+    word_beam: float
+    max_active: int
+    lm_weight: float
+    word_score: float
+    pause_score: float
+
+
+class Search(NamedTuple):
+    """All that the search writes."""
+
+    status: np.ndarray
+    instances: np.ndarray
+    exits: np.ndarray  # the paths that leave a unit between the last frame and the next
+    slots: np.ndarray  # a hash table of instances, or of exits; old stamps are empty
+    cached: np.ndarray  # by output: its score, and the stamp that this is for
+    histogram: np.ndarray
+    lattice: Lattice
+
+
+def new_search(max_active: int, num_outputs: int, lattice: Lattice) -> Search:
+    capacity = 4 * max_active + 1000
+    slots = np.zeros(1 << (2 * capacity).bit_length(), SLOT)
+    instances, exits = np.zeros(capacity, INSTANCE), np.zeros(capacity, EXIT)
+    cached, histogram = np.zeros((num_outputs, 2)), np.zeros(_BINS, np.int64)
+    return Search(np.zeros(1, STATUS), instances, exits, slots, cached, histogram, lattice)
+
+
+@compiled_in_place
+def advance(network: Network, search: Search, frames: np.ndarray, best_scores: np.ndarray) -> None:
+    """Decodes the frames, and notes the best score after each."""
+    status = search.status[0]
+    for t in range(len(frames)):
+        if status.stamp > 1 << 30:
+            status.stamp = 0
+            for slot in search.slots:
+                slot.stamp = 0
+        status.stamp += 1
+        _step_instances(network, search, frames, t)
+        for index in range(status.exits):
+            _follow_exit(network, search, search.exits[index], frames, t)
+        status.frame += 1
+        status.stamp += 1
+        _collect_exits(network, search)
+        best_scores[t] = status.best
+
+
+@inlined
+def _emission(network: Network, search: Search, frames: np.ndarray, t: int, output: int) -> float:
+    if search.cached[output, 1] != search.status[0].stamp:
+        score = frame_score(frames, t, output, network.mixtures.first, network.mixtures.coefficients)
+        search.cached[output, 0], search.cached[output, 1] = score + network.bias[output], search.status[0].stamp
+    return search.cached[output, 0]
+
+
+@inlined
+def _hash(older: int, previous: int, word: int, place: int, hmm: int) -> int:
+    mixed = older * 0x2545F491 + previous * 0x61C88647 + word * 0x1B873593 + place * 0x4CF5AD43 + hmm * 0x3C6EF372F
+    return mixed ^ (mixed >> 19)
+
+
+@inlined
+def _top(instance: np.record) -> float:
+    return max(instance.score[0], instance.score[1], instance.score[2])
+
+
+@compiled_in_place
+def _step_instances(network: Network, search: Search, frames: np.ndarray, t: int) -> None:
+    """Moves the surviving instances one frame on, and enters them into the hash table."""
+    status, hmms, slots = search.status[0], network.hmms, search.slots
+    floor, best, kept = status.floor, -np.inf, 0
+    for index in range(status.active):
+        if _top(search.instances[index]) < floor:
+            continue
+        search.instances[kept] = search.instances[index]
+        one = search.instances[kept]
+        for s in range(STATES - 1, -1, -1):
+            score = one.score[s] + hmms.stay[one.hmm, s]
+            if s and one.score[s - 1] + hmms.advance[one.hmm, s - 1] > score:
+                score, one.origin[s] = one.score[s - 1] + hmms.advance[one.hmm, s - 1], one.origin[s - 1]
+            if score > floor:
+                one.score[s] = score + _emission(network, search, frames, t, hmms.outputs[one.hmm, s])
+                best = max(best, one.score[s])
+            else:
+                one.score[s] = -np.inf
+        slot = _hash(one.older, one.previous, one.word, one.place, one.hmm)
+        while at(slots, slot).stamp == status.stamp:
+            slot += 1
+        at(slots, slot).stamp, at(slots, slot).index = status.stamp, kept
+        kept += 1
+    status.active, status.best = kept, best
+
+
+@inlined
+def _enter(search: Search, source: np.record, word: int, place: int, unit: int, hmm: int, score: float) -> int:
+    """Puts a path into the first state of an instance. Returns the instance if it is new, or else -1."""
+    status, slots = search.status[0], search.slots
+    slot = _hash(source.older, source.previous, word, place, hmm)
+    while at(slots, slot).stamp == status.stamp:
+        one = search.instances[at(slots, slot).index]
+        same_history = one.older == source.older and one.previous == source.previous
+        if same_history and one.word == word and one.place == place and one.hmm == hmm:
+            if score > one.score[0]:
+                one.score[0], one.origin[0] = score, source.origin
+                status.best = max(status.best, score)
+            return -1
+        slot += 1
+    if status.active == len(search.instances):
+        return -1
+    at(slots, slot).stamp, at(slots, slot).index = status.stamp, status.active
+    one = search.instances[status.active]
+    one.older, one.previous, one.bigram = source.older, source.previous, source.bigram
+    one.word, one.place, one.unit, one.hmm = word, place, unit, hmm
+    one.score[0], one.score[1], one.score[2], one.origin[0] = score, -np.inf, -np.inf, source.origin
+    status.best = max(status.best, score)
+    status.active += 1
+    return status.active - 1
+
+
+@inlined
+def _follow_exit(network: Network, search: Search, source: np.record, frames: np.ndarray, t: int) -> None:
+    fan_out, nodes = network.fan_out, network.trees.nodes
+    inside = source.word == NO_WORD
+    first = 0 if inside else 3 * fan_out.first_follower[source.place]
+    last = 1 if inside else 3 * fan_out.first_follower[source.place + 1]
+    for k in range(first, last):
+        node = source.place if inside else network.trees.roots[fan_out.followers[k // 3], k % 3]
+        if node >= 0:
+            score = source.score - nodes[node].lookahead if inside else source.score + nodes[node].toll
+            if score + nodes[node].lookahead > search.status[0].floor:
+                _enter_node(network, search, source, node, score, frames, t)
+
+
+@inlined
+def _enter_node(
+    network: Network, search: Search, source: np.record, node: int, score: float, frames: np.ndarray, t: int
+) -> None:
+    """Starts the node's unit: once for each unit that can follow, and for each word that it can end."""
+    status, hmms, nodes, fan_out = search.status[0], network.hmms, network.trees.nodes, network.fan_out
+    unit, left = nodes[node].unit, hmms.left_class[source.unit]
+    child = nodes[node].child
+    while child >= 0:
+        total = score + nodes[child].lookahead + nodes[child].toll
+        if total > status.floor:
+            hmm = hmms.in_context[0, left, unit, nodes[child].unit]
+            total += _emission(network, search, frames, t, hmms.outputs[hmm, 0])
+            if total > status.best - status.beam:
+                _enter(search, source, NO_WORD, child, unit, hmm, total)
+        child = nodes[child].sibling
+    ending = nodes[node].ending
+    while ending >= 0:
+        word, tree = network.trees.endings[ending].word, network.trees.endings[ending].tree
+        ending = network.trees.endings[ending].next
+        if (tree == OVERLAY) != (network.words[word].in_overlay != 0):
+            continue
+        word_score, bigram, keeps_previous = _word_score(network, source, word)
+        if score + word_score < status.word_floor:
+            continue
+        context = left * len(network.trees.roots) + unit
+        for branch in range(fan_out.first[context], fan_out.first[context + 1]):
+            hmm = fan_out.hmm[branch]
+            total = score + word_score + _emission(network, search, frames, t, hmms.outputs[hmm, 0])
+            if total > status.best - min(status.beam, network.word_beam):
+                new = _enter(search, source, word, fan_out.group[branch], unit, hmm, total)
+                if new >= 0:
+                    search.instances[new].bigram, search.instances[new].keeps_previous = bigram, keeps_previous
+
+
+@inlined
+def _word_score(network: Network, source: np.record, word: int) -> tuple[float, int, bool]:
+    """The weighted trigram score, the next history's bigram, and whether that history needs two words."""
+    if word == PAUSE:
+        return network.pause_score, source.bigram, True
+    entry = network.words[word]
+    previous = NO_WORD if source.previous == NO_WORD else network.words[source.previous].lm_word
+    bigram = find_bigram(network.ngrams, previous, entry.lm_word)
+    score = backed_off_score(network.ngrams, source.bigram, previous, entry.lm_word, bigram) + entry.score
+    keeps_previous = bigram >= 0
+    if entry.in_overlay:
+        score *= 1 - alpha_of(network.boost, source.older, source.previous, word)
+        keeps_previous = keeps_previous or is_boost_history(network.boost, source.previous, word)
+    return network.lm_weight * score + network.word_score, bigram, keeps_previous
+
+
+@inlined
+def _narrow_beam(network: Network, search: Search) -> None:
+    """Sets the beam so that about `max_active` instances survive."""
+    status, histogram = search.status[0], search.histogram
+    status.beam = network.beam
+    if status.active <= network.max_active:
+        return
+    for b in range(_BINS):
+        histogram[b] = 0
+    for index in range(status.active):
+        depth = (status.best - _top(search.instances[index])) / network.beam
+        if depth < 1:
+            histogram[int(depth * _BINS)] += 1
+    total = 0
+    for b in range(_BINS):
+        total += histogram[b]
+        if total > network.max_active:
+            status.beam = network.beam * (b + 1) / _BINS
+            return
+
+
+@compiled_in_place
+def _collect_exits(network: Network, search: Search) -> None:
+    """Lists the paths that can leave their unit. Those that end a word add an arc to the lattice."""
+    status = search.status[0]
+    _narrow_beam(network, search)
+    status.exits = 0
+    status.floor, status.word_floor = status.best - status.beam, status.best - min(status.beam, network.word_beam)
+    for index in range(status.active):
+        one = search.instances[index]
+        score, origin = -np.inf, 0
+        for s in range(STATES):
+            if one.score[s] + network.hmms.leave[one.hmm, s] > score:
+                score, origin = one.score[s] + network.hmms.leave[one.hmm, s], one.origin[s]
+        if score <= (status.floor if one.word == NO_WORD else status.word_floor):
+            continue
+        out = search.exits[status.exits]
+        out.older, out.previous, out.bigram = one.older, one.previous, one.bigram
+        out.word, out.place, out.unit, out.score, out.origin = one.word, one.place, one.unit, score, origin
+        if one.word == NO_WORD:
+            status.exits += 1
+            continue
+        if one.word != PAUSE:
+            out.older, out.previous = one.previous if one.keeps_previous else NO_WORD, one.word
+        _end_word(search, out)
+
+
+@inlined
+def _end_word(search: Search, out: np.record) -> None:
+    """Adds the word's arc. Paths with the same future share a node, and only the best of them goes on."""
+    status, slots, lattice = search.status[0], search.slots, search.lattice
+    arc = at(lattice.arcs, lattice.counts[1])
+    arc.score, arc.source, arc.word = out.score, out.origin, out.word
+    slot = _hash(out.older, out.previous, 0, out.place, 0)
+    while at(slots, slot).stamp == status.stamp:
+        other = search.exits[at(slots, slot).index]
+        if other.older == out.older and other.previous == out.previous and other.place == out.place:
+            break
+        slot += 1
+    if at(slots, slot).stamp != status.stamp:
+        at(slots, slot).stamp, at(slots, slot).index = status.stamp, status.exits
+        out.origin = lattice.counts[0]
+        at(lattice.nodes, out.origin).frame, at(lattice.nodes, out.origin).score = status.frame, -np.inf
+        status.exits += 1
+        lattice.counts[0] += 1
+    merged = search.exits[at(slots, slot).index]
+    node = at(lattice.nodes, merged.origin)
+    arc.target = merged.origin
+    if arc.score > node.score:
+        node.score, node.best_arc, merged.score = arc.score, lattice.counts[1], arc.score
+    lattice.counts[1] += 1
