@@ -1,1 +1,20 @@
-"""Query-driven spoken term spotting."""
+"""Query-driven spoken term spotting. These names and `kws_plugin.stages` are the public Python interface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from kws_plugin.errors import InputError
+
+if TYPE_CHECKING:
+    from kws_plugin.spotter.model import load_model
+    from kws_plugin.spotter.spotter import Hit, Spotter
+
+__all__ = ["Hit", "InputError", "Spotter", "load_model"]
+_HOMES = {"Hit": "spotter.spotter", "Spotter": "spotter.spotter", "load_model": "spotter.model"}
+
+
+def __getattr__(name: str) -> Any:
+    """Imports on first use, so that `kws --help` does not wait for numba."""
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -1,5 +1,6 @@
 """HMM/GMM models, with a universal background model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,10 +23,13 @@ class GmmModel(AcousticModel):
     frame_seconds = 1 / FRAME_RATE
 
     def stream(self) -> FrameStream:
-        return _ExpandedStream(FeatureStream(self.front_end))
+        return _MappedStream(FeatureStream(self.front_end), expand)
 
     def background(self, frames: np.ndarray) -> np.ndarray:
         return scores_along(frames, np.zeros(len(frames), np.int32), self.ubm)
+
+    def eager(self) -> AcousticModel:
+        return _EagerGmm(self)
 
     def save(self, folder: Path) -> None:
         super().save(folder)
@@ -38,12 +42,32 @@ class GmmModel(AcousticModel):
         return cls(front_end, topology, ubm, mixtures)
 
 
+class _EagerGmm(AcousticModel):
+    """Its frames are all the scores, then the background's."""
+
+    frame_seconds = GmmModel.frame_seconds
+
+    def __init__(self, model: GmmModel) -> None:
+        self._model, self.front_end, self.topology = model, model.front_end, model.topology
+
+    def stream(self) -> FrameStream:
+        model = self._model
+        return _MappedStream(model.stream(), lambda x: np.column_stack([model.all_scores(x), model.background(x)]))
+
+    def background(self, frames: np.ndarray) -> np.ndarray:
+        return frames[:, -1]
+
+    def all_scores(self, frames: np.ndarray) -> np.ndarray:
+        return frames[:, :-1]
+
+
 @dataclass
-class _ExpandedStream:
-    features: FeatureStream
+class _MappedStream:
+    source: FrameStream
+    function: Callable[[np.ndarray], np.ndarray]
 
     def push(self, samples: np.ndarray) -> np.ndarray:
-        return expand(self.features.push(samples))
+        return self.function(self.source.push(samples))
 
     def finish(self) -> np.ndarray:
-        return expand(self.features.finish())
+        return self.function(self.source.finish())

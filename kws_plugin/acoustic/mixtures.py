@@ -7,6 +7,8 @@ import numpy as np
 from kws_plugin.compiled import compiled, inlined
 
 _NEGLIGIBLE = 8.0  # a component this many nats below the best adds nothing
+_UNDERFLOW = np.float32(-50)
+_BATCH_FRAMES = 64
 
 
 class Mixtures(NamedTuple):
@@ -63,3 +65,40 @@ def scores_along(frames: np.ndarray, outputs: np.ndarray, mixtures: Mixtures) ->
     for t in range(len(frames)):
         scores[t] = frame_score(frames, t, outputs[t], first, coefficients)
     return scores
+
+
+def all_scores(frames: np.ndarray, mixtures: Mixtures) -> np.ndarray:
+    """(frames, mixtures). One matrix product is several times faster than asking for each score."""
+    scores = np.empty((len(frames), len(mixtures.first) - 1), np.float32)
+    for start in range(0, len(frames), _BATCH_FRAMES):
+        rows = slice(start, start + _BATCH_FRAMES)
+        components = mixtures.coefficients @ frames[rows].T
+        best = _subtract_best(components, mixtures.first)
+        scores[rows] = (best + np.log(_sum_components(np.exp(components, out=components), mixtures.first))).T
+    return scores
+
+
+@compiled
+def _subtract_best(components: np.ndarray, first: np.ndarray) -> np.ndarray:
+    best = np.full((len(first) - 1, components.shape[1]), -np.inf, np.float32)
+    for mixture in range(len(best)):
+        top = best[mixture]
+        for row in components[first[mixture] : first[mixture + 1]]:
+            for t in range(len(row)):
+                top[t] = row[t] if row[t] > top[t] else top[t]
+        for row in components[first[mixture] : first[mixture + 1]]:
+            for t in range(len(row)):
+                below = row[t] - top[t]
+                row[t] = below if below > _UNDERFLOW else _UNDERFLOW
+    return best
+
+
+@compiled
+def _sum_components(components: np.ndarray, first: np.ndarray) -> np.ndarray:
+    totals = np.zeros((len(first) - 1, components.shape[1]), np.float32)
+    for mixture in range(len(totals)):
+        total = totals[mixture]
+        for row in components[first[mixture] : first[mixture + 1]]:
+            for t in range(len(row)):
+                total[t] += row[t]
+    return totals

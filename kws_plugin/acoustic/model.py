@@ -1,7 +1,7 @@
 """The one interface that every filter and decoder is written against."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import ClassVar, Protocol
@@ -9,9 +9,10 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from kws_plugin.acoustic.graph import Spelling
-from kws_plugin.acoustic.mixtures import NO_MIXTURES, Mixtures
+from kws_plugin.acoustic.mixtures import NO_MIXTURES, Mixtures, all_scores
 from kws_plugin.acoustic.topology import Topology
 from kws_plugin.audio.features import FrontEnd
+from kws_plugin.errors import InputError
 from kws_plugin.files import write_arrays, write_json
 from kws_plugin.text.lexicon import Lexicon
 
@@ -51,16 +52,35 @@ class AcousticModel(ABC):
     def background(self, frames: np.ndarray) -> np.ndarray:
         """(frames,): the log score of any speech at all, which a filter's score is a ratio to."""
 
+    def all_scores(self, frames: np.ndarray) -> np.ndarray:
+        """(frames, outputs): every score at once."""
+        return all_scores(frames, self.mixtures) if len(self.mixtures.first) else frames
+
+    def eager(self) -> "AcousticModel":
+        """The same model in its fastest form for a search that visits most of its states."""
+        return self
+
+    def spell_term(self, words: Sequence[str], lexicon: Lexicon) -> list[list[Spelling]]:
+        spellings = [self.spell(word, lexicon) for word in words]
+        if not all(spellings):
+            word = words[spellings.index([])]
+            raise InputError(f"the query {' '.join(words)!r}", f"this model cannot spell {word!r}")
+        return spellings
+
     def save(self, folder: Path) -> None:
         """Writes what all kinds share; each kind adds its parameters."""
         write_json(folder / DESCRIPTION, {"kind": self.kind, "front_end": asdict(self.front_end)})
         write_arrays(folder / TOPOLOGY, self.topology.to_arrays())
 
+    def blocks(self, samples: np.ndarray) -> Iterator[np.ndarray]:
+        """The frames of a whole recording, a few seconds at a time."""
+        stream, step = self.stream(), 10 * self.front_end.rate
+        for start in range(0, len(samples), step):
+            yield stream.push(samples[start : start + step])
+        yield stream.finish()
+
     def compute(self, samples: np.ndarray) -> np.ndarray:
-        """The frames of a whole recording."""
-        stream, step = self.stream(), 20 * self.front_end.rate
-        parts = [stream.push(samples[start : start + step]) for start in range(0, len(samples), step)]
-        return np.concatenate([*parts, stream.finish()])
+        return np.concatenate(list(self.blocks(samples)))
 
     def spell(self, word: str, lexicon: Lexicon) -> list[Spelling]:
         """The ways to say a word in this model's units; none if there is no way."""

@@ -34,10 +34,14 @@ class Audio:
     length: int | None = None  # in samples, where the header gives it
 
     def __post_init__(self) -> None:
-        if not MIN_RATE <= self.rate <= MAX_RATE:
-            raise InputError(self.name, f"the rate, {self.rate} Hz, is outside {MIN_RATE} to {MAX_RATE}")
+        check_rate(self.rate, self.name)
         if self.channels > MAX_CHANNELS:
             raise InputError(self.name, f"{self.channels} channels, over the limit of {MAX_CHANNELS}")
+
+
+def check_rate(rate: int, source: str) -> None:
+    if not MIN_RATE <= rate <= MAX_RATE:
+        raise InputError(source, f"the rate, {rate} Hz, is outside {MIN_RATE} to {MAX_RATE}")
 
 
 def find_audio(folder: Path) -> list[Path]:

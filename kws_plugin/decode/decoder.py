@@ -26,7 +26,7 @@ class Decoder:
         """The lattice forgets what is older than about `memory_seconds`."""
         self.recogniser, self.overlay = recogniser, Overlay(recogniser, driven)
         lattice = new_lattice(int(_ARCS_PER_SECOND * max(memory_seconds, 5)))
-        self._search = new_search(recogniser.settings.max_active, recogniser.model.topology.num_outputs, lattice)
+        self._search = new_search(recogniser.settings.max_active, lattice)
         self._status = self._search.status[0]
         self.restart()
 
@@ -50,7 +50,9 @@ class Decoder:
     def advance(self, frames: np.ndarray) -> np.ndarray:
         """Decodes more frames, and returns the best path's score after each."""
         best_scores = np.empty(len(frames))
-        advance(self.overlay.current()[0], self._search, np.ascontiguousarray(frames), best_scores)
+        # A useful beam visits most states, so asking for their scores one by one would be slower.
+        scores = self.recogniser.model.all_scores(frames) + self.recogniser.bias
+        advance(self.overlay.current()[0], self._search, np.ascontiguousarray(scores), best_scores)
         return best_scores
 
     def frontier(self, ended: bool) -> Frontier:

@@ -23,6 +23,7 @@ class Recogniser:
 
     def __init__(self, model: AcousticModel, lexicon: Lexicon, trigram: Trigram, settings: DecoderSettings) -> None:
         self.model, self.lexicon, self.trigram, self.settings = model, lexicon, trigram, settings
+        self.bias = (-settings.prior_weight * model.log_prior).astype(np.float32)
         weight = settings.lm_weight
         unigrams = (weight * (trigram.ngrams.unigram_score + settings.word_score)).tolist()
         entries = [(PAUSE, (SILENT_UNIT,), weight * settings.pause_score)] + [
@@ -42,8 +43,6 @@ class Recogniser:
             trigram.ngrams,
             build_boost([], settings.alphas),
             words,
-            model.mixtures,
-            (-settings.prior_weight * model.log_prior).astype(np.float32),
             float(settings.beam),
             float(settings.word_beam),
             settings.max_active,

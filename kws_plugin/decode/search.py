@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kws_plugin.acoustic.mixtures import Mixtures, frame_score
 from kws_plugin.acoustic.topology import STATES, Hmms
 from kws_plugin.compiled import compiled_in_place, inlined
 from kws_plugin.decode.fan_out import FanOut
@@ -48,8 +47,6 @@ class Network(NamedTuple):
     ngrams: Ngrams
     boost: Boost
     words: np.ndarray
-    mixtures: Mixtures
-    bias: np.ndarray  # by output
     beam: float
     word_beam: float
     max_active: int
@@ -65,44 +62,35 @@ class Search(NamedTuple):
     instances: np.ndarray
     exits: np.ndarray  # the paths that leave a unit between the last frame and the next
     slots: np.ndarray  # a hash table of instances, or of exits; old stamps are empty
-    cached: np.ndarray  # by output: its score, and the stamp that this is for
     histogram: np.ndarray
     lattice: Lattice
 
 
-def new_search(max_active: int, num_outputs: int, lattice: Lattice) -> Search:
+def new_search(max_active: int, lattice: Lattice) -> Search:
     capacity = 4 * max_active + 1000
     slots = np.zeros(1 << (2 * capacity).bit_length(), SLOT)
     instances, exits = np.zeros(capacity, INSTANCE), np.zeros(capacity, EXIT)
-    cached, histogram = np.zeros((num_outputs, 2)), np.zeros(_BINS, np.int64)
-    return Search(np.zeros(1, STATUS), instances, exits, slots, cached, histogram, lattice)
+    return Search(np.zeros(1, STATUS), instances, exits, slots, np.zeros(_BINS, np.int64), lattice)
 
 
 @compiled_in_place
 def advance(network: Network, search: Search, frames: np.ndarray, best_scores: np.ndarray) -> None:
-    """Decodes the frames, and notes the best score after each."""
+    """Decodes frames of scores, and notes the best score after each."""
     status = search.status[0]
     for t in range(len(frames)):
+        scores = frames[t]
         if status.stamp > 1 << 30:
             status.stamp = 0
             for slot in search.slots:
                 slot.stamp = 0
         status.stamp += 1
-        _step_instances(network, search, frames, t)
+        _step_instances(network, search, scores)
         for index in range(status.exits):
-            _follow_exit(network, search, search.exits[index], frames, t)
+            _follow_exit(network, search, search.exits[index], scores)
         status.frame += 1
         status.stamp += 1
         _collect_exits(network, search)
         best_scores[t] = status.best
-
-
-@inlined
-def _emission(network: Network, search: Search, frames: np.ndarray, t: int, output: int) -> float:
-    if search.cached[output, 1] != search.status[0].stamp:
-        score = frame_score(frames, t, output, network.mixtures.first, network.mixtures.coefficients)
-        search.cached[output, 0], search.cached[output, 1] = score + network.bias[output], search.status[0].stamp
-    return search.cached[output, 0]
 
 
 @inlined
@@ -117,7 +105,7 @@ def _top(instance: np.record) -> float:
 
 
 @compiled_in_place
-def _step_instances(network: Network, search: Search, frames: np.ndarray, t: int) -> None:
+def _step_instances(network: Network, search: Search, scores: np.ndarray) -> None:
     """Moves the surviving instances one frame on, and enters them into the hash table."""
     status, hmms, slots = search.status[0], network.hmms, search.slots
     floor, best, kept = status.floor, -np.inf, 0
@@ -131,7 +119,7 @@ def _step_instances(network: Network, search: Search, frames: np.ndarray, t: int
             if s and one.score[s - 1] + hmms.advance[one.hmm, s - 1] > score:
                 score, one.origin[s] = one.score[s - 1] + hmms.advance[one.hmm, s - 1], one.origin[s - 1]
             if score > floor:
-                one.score[s] = score + _emission(network, search, frames, t, hmms.outputs[one.hmm, s])
+                one.score[s] = score + scores[hmms.outputs[one.hmm, s]]
                 best = max(best, one.score[s])
             else:
                 one.score[s] = -np.inf
@@ -170,7 +158,7 @@ def _enter(search: Search, source: np.record, word: int, place: int, unit: int, 
 
 
 @inlined
-def _follow_exit(network: Network, search: Search, source: np.record, frames: np.ndarray, t: int) -> None:
+def _follow_exit(network: Network, search: Search, source: np.record, scores: np.ndarray) -> None:
     fan_out, nodes = network.fan_out, network.trees.nodes
     inside = source.word == NO_WORD
     first = 0 if inside else 3 * fan_out.first_follower[source.place]
@@ -180,12 +168,12 @@ def _follow_exit(network: Network, search: Search, source: np.record, frames: np
         if node >= 0:
             score = source.score - nodes[node].lookahead if inside else source.score + nodes[node].toll
             if score + nodes[node].lookahead > search.status[0].floor:
-                _enter_node(network, search, source, node, score, frames, t)
+                _enter_node(network, search, source, node, score, scores)
 
 
 @inlined
 def _enter_node(
-    network: Network, search: Search, source: np.record, node: int, score: float, frames: np.ndarray, t: int
+    network: Network, search: Search, source: np.record, node: int, score: float, scores: np.ndarray
 ) -> None:
     """Starts the node's unit: once for each unit that can follow, and for each word that it can end."""
     status, hmms, nodes, fan_out = search.status[0], network.hmms, network.trees.nodes, network.fan_out
@@ -195,7 +183,7 @@ def _enter_node(
         total = score + nodes[child].lookahead + nodes[child].toll
         if total > status.floor:
             hmm = hmms.in_context[0, left, unit, nodes[child].unit]
-            total += _emission(network, search, frames, t, hmms.outputs[hmm, 0])
+            total += scores[hmms.outputs[hmm, 0]]
             if total > status.best - status.beam:
                 _enter(search, source, NO_WORD, child, unit, hmm, total)
         child = nodes[child].sibling
@@ -211,7 +199,7 @@ def _enter_node(
         context = left * len(network.trees.roots) + unit
         for branch in range(fan_out.first[context], fan_out.first[context + 1]):
             hmm = fan_out.hmm[branch]
-            total = score + word_score + _emission(network, search, frames, t, hmms.outputs[hmm, 0])
+            total = score + word_score + scores[hmms.outputs[hmm, 0]]
             if total > status.best - min(status.beam, network.word_beam):
                 new = _enter(search, source, word, fan_out.group[branch], unit, hmm, total)
                 if new >= 0:

@@ -1,17 +1,25 @@
 """The recipe's settings. A YAML file in `conf/` overrides any of these defaults."""
 
+import re
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
 import yaml
 
+from kws_plugin.decode.settings import DecoderSettings
+from kws_plugin.filter.settings import FilterSettings
+from kws_plugin.recipe.work import MONOPHONES, TRIPHONES
+from kws_plugin.spotter.acoustic import AcousticSettings
 from kws_plugin.errors import InputError
 from kws_plugin.files import read_text
 from kws_plugin.settings import bounded, parse_settings
 from kws_plugin.text.normalise import Language
 from kws_plugin.training.hmm_gmm import GmmSettings
 from kws_plugin.training.neural.settings import NetworkSettings
+
+_FOLDER_NAME = re.compile(r"[\w-]+")
 
 
 @dataclass(frozen=True)
@@ -39,9 +47,84 @@ class AlignmentSettings:
 
 
 @dataclass(frozen=True)
+class ReferenceSettings:
+    queries: int = bounded(300, 10)  # to draw for a part that has no kwlist.xml or queries.txt
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class RecogniserSettings:
+    model: str
+    search: DecoderSettings = field(default_factory=DecoderSettings)
+
+
+@dataclass(frozen=True)
+class SpotterSettings:
+    decoder: str
+    filter: str | None = None
+    driven: bool = True  # if not, the decoder's transcript is searched
+
+
+@dataclass(frozen=True)
 class Config:
     data: DataSettings = field(default_factory=DataSettings)
     lang: LangSettings = field(default_factory=LangSettings)
     gmm: GmmSettings = field(default_factory=GmmSettings)
     alignment: AlignmentSettings = field(default_factory=AlignmentSettings)
     networks: dict[str, NetworkSettings] = field(default_factory=dict)
+    references: ReferenceSettings = field(default_factory=ReferenceSettings)
+    filters: dict[str, FilterSettings] = field(default_factory=lambda: {"A-GMM": FilterSettings(TRIPHONES)})
+    decoders: dict[str, RecogniserSettings] = field(default_factory=lambda: {"gmm": RecogniserSettings(TRIPHONES)})
+    spotters: dict[str, SpotterSettings] = field(default_factory=lambda: {"DDA-AF-GMM": SpotterSettings("gmm", "A-GMM")})
+    acoustic_spotters: dict[str, AcousticSettings] = field(default_factory=dict)
+    headline: str | None = None  # the spotter for `model/`; by default the two-level one with the best tuning F
+
+
+def read_config(path: Path | None) -> Config:
+    """The defaults, without a file."""
+    if path is None:
+        return Config()
+    try:
+        fields = yaml.load(read_text(path), _Loader)
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        cause = getattr(error, "problem", None) or str(error).splitlines()[0]
+        raise InputError(path, f"not valid YAML ({cause})", mark and mark.line + 1) from error
+    except RecursionError as error:
+        raise InputError(path, "the settings are nested too deeply") from error
+    if fields is None:
+        raise InputError(path, "there are no settings")
+    conf = parse_settings(Config, fields, path)
+    _check_names(conf, path)
+    return conf
+
+
+class _Loader(yaml.SafeLoader):
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict:
+        """YAML would silently keep the last of two equal keys."""
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    raise yaml.MarkedYAMLError(problem=f"{key.value} is set twice", problem_mark=key.start_mark)
+                seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+
+def _check_names(conf: Config, path: Path) -> None:
+    def check(name: str | None, known: Collection[str], key: str) -> None:
+        if name is not None and name not in known:
+            raise InputError(path, f"{name!r} is not one of: {', '.join(known)}", key)
+
+    for section in ("networks", "filters", "decoders", "spotters", "acoustic_spotters"):
+        for name, settings in getattr(conf, section).items():
+            if not _FOLDER_NAME.fullmatch(name) or (section == "networks" and name in (MONOPHONES, TRIPHONES)):
+                raise InputError(path, "a name takes letters, digits, - and _, and not a GMM's", f"{section}.{name}")
+            check(getattr(settings, "model", None), [MONOPHONES, TRIPHONES, *conf.networks], f"{section}.{name}.model")
+    for name, spotter in conf.spotters.items():
+        check(spotter.decoder, conf.decoders, f"spotters.{name}.decoder")
+        check(spotter.filter, conf.filters, f"spotters.{name}.filter")
+    driven = [name for name, spotter in conf.spotters.items() if spotter.driven]
+    if not driven:
+        raise InputError(path, "at least one spotter must be driven", "spotters")
+    check(conf.headline, driven, "headline")

@@ -10,10 +10,10 @@ from kws_plugin.errors import InputError
 from kws_plugin.files import write_json
 from kws_plugin.recipe.config import Config
 from kws_plugin.recipe.stage import run_stage
-from kws_plugin.recipe.work import EVAL, TRAIN, TUNE, CorpusFacts, Work
+from kws_plugin.recipe.work import ECF, KWLIST, QUERIES, RTTM, EVAL, TRAIN, TUNE, CorpusFacts, Work
 
 _FOLDER_NAMES = {TRAIN: ("train",), TUNE: ("tune", "dev"), EVAL: ("eval", "test")}
-_COMPANIONS = ("kwlist.xml", "queries.txt", "ecf.xml", "ref.rttm", "oov-words.txt")
+_COMPANIONS = (KWLIST, QUERIES, ECF, RTTM, "oov-words.txt")
 _NARROW_BAND, _WIDE_BAND = 8000, 16000
 
 

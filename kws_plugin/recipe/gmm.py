@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from kws_plugin.acoustic.loading import load_acoustic
-from kws_plugin.acoustic.mixtures import expand, scores_along
+from kws_plugin.acoustic.mixtures import scores_along
 from kws_plugin.acoustic.model import AcousticModel
 from kws_plugin.audio.features import FRAME_RATE
 from kws_plugin.errors import InputError
@@ -15,6 +15,7 @@ from kws_plugin.parallel import parallel_map
 from kws_plugin.recipe.config import Config
 from kws_plugin.recipe.stage import run_stage
 from kws_plugin.recipe.work import MONOPHONES, TRAIN, TRIPHONES, Work
+from kws_plugin.scoring.nist import Word, format_ctm
 from kws_plugin.text.lexicon import Lexicon
 from kws_plugin.training.alignment import Alignment, align, write_alignments
 from kws_plugin.training.dataset import Dataset, Utterance
@@ -48,7 +49,7 @@ def align_corpus(work_dir: Path, conf: Config, nj: int = 1) -> None:
             if not alignments:
                 raise InputError(work.data / part, "no transcript aligns with its audio")
             write_alignments(out / work.alignment(part).name, alignments)
-            write_text(out / f"{part}.ctm", _ctm(data, alignments))
+            write_text(out / f"{part}.ctm", format_ctm(aligned_words(data, alignments)))
             dropped = [f"{u.id} {u.text}\n" for u in data.utterances if u.id not in alignments]
             write_text(out / f"{part}.dropped.txt", "".join(dropped))
             log.info("%s: %d segments aligned, %d dropped", part, len(alignments), len(dropped))
@@ -59,7 +60,7 @@ def align_corpus(work_dir: Path, conf: Config, nj: int = 1) -> None:
 
 def _align_part(data: Dataset, model: AcousticModel, lexicon: Lexicon, conf: Config, nj: int) -> dict[str, Alignment]:
     def align_one(utterance: Utterance) -> Alignment | None:
-        frames = expand(data.features(utterance))
+        frames = data.frames(utterance, model)
         words = [model.spell(word, lexicon) for word in utterance.words]
         alignment = align(words, frames, model.topology, model.mixtures, conf.alignment.beam)
         if alignment is None:
@@ -73,12 +74,12 @@ def _align_part(data: Dataset, model: AcousticModel, lexicon: Lexicon, conf: Con
     return {u.id: alignment for u, alignment in zip(data.utterances, results, strict=True) if alignment}
 
 
-def _ctm(data: Dataset, alignments: dict[str, Alignment]) -> str:
-    rows = []
+def aligned_words(data: Dataset, alignments: dict[str, Alignment]) -> list[Word]:
+    words = []
     for utterance in data.utterances:
         if utterance.id in alignments:
             track = data.tracks[utterance.track]
-            spans = utterance.start + alignments[utterance.id].word_spans() / FRAME_RATE
-            for word, (start, end) in zip(utterance.words, spans, strict=True):
-                rows.append((track.recording, track.channel, start, end - start, word))
-    return "".join("{} {} {:.3f} {:.3f} {}\n".format(*row) for row in sorted(rows))
+            spans = (utterance.start + alignments[utterance.id].word_spans() / FRAME_RATE).tolist()
+            for text, (start, end) in zip(utterance.words, spans, strict=True):
+                words.append(Word(track.recording, track.channel, start, end, text, "lex", utterance.speaker))
+    return sorted(words)

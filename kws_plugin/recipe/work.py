@@ -5,12 +5,15 @@ from pathlib import Path
 
 from kws_plugin.files import read_json
 from kws_plugin.lm.trigram import Trigram
+from kws_plugin.scoring.reference import Reference
 from kws_plugin.settings import parse_settings
 from kws_plugin.text.lexicon import Lexicon, read_lexicon
 from kws_plugin.text.normalise import Language
 
 TRAIN, TUNE, EVAL = "train", "tune", "eval"
 MONOPHONES, TRIPHONES = "mono", "gmm"
+ECF, RTTM, KWLIST, QUERIES = "ecf.xml", "ref.rttm", "kwlist.xml", "queries.txt"
+FIGURES = "figures.json"  # what a stage measured
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,10 @@ class CorpusFacts:
     language: Language
     rate: int
     parts: tuple[str, ...]
+
+    @property
+    def held_out_parts(self) -> list[str]:
+        return [part for part in self.parts if part != TRAIN]
 
     @property
     def test_parts(self) -> list[str]:
@@ -30,7 +37,9 @@ class Work:
         self.data, self.lang, self.features = root / "data", root / "lang", root / "features"
         self.gmms, self.alignments, self.references = root / "gmm", root / "alignments", root / "references"
         self.networks, self.filters, self.spotters = root / "networks", root / "filters", root / "spotters"
-        self.scores, self.model = root / "scores", root / "model"
+        self.candidates, self.decodings = root / "candidates", root / "decodings"
+        self.acoustic_spotters, self.model, self.hits = root / "acoustic_spotters", root / "model", root / "hits"
+        self.results, self.report = root / "results.json", root / "report.html"
         self.facts_file = self.data / "corpus.json"
         self.lexicon_file, self.trigram_file = self.lang / "lexicon.txt", self.lang / "trigram.npz"
 
@@ -39,6 +48,12 @@ class Work:
 
     def alignment(self, part: str) -> Path:
         return self.alignments / f"{part}.npz"
+
+    def decoding(self, decoder: str, driven: bool) -> Path:
+        return self.decodings / f"{decoder}.{'driven' if driven else 'plain'}"
+
+    def reference(self, part: str) -> Reference:
+        return Reference.read(*(self.references / part / name for name in (ECF, RTTM, KWLIST)))
 
     def facts(self) -> CorpusFacts:
         return parse_settings(CorpusFacts, read_json(self.facts_file), self.facts_file)

@@ -1,1 +1,1 @@
-"""NIST's formats and measures, and the report."""
+"""NIST's formats and measures."""

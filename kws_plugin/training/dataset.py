@@ -5,6 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from kws_plugin.acoustic.mixtures import expand
+from kws_plugin.acoustic.model import AcousticModel
 from kws_plugin.audio.features import FRAME_RATE, FrontEnd
 from kws_plugin.audio.reader import to_float
 from kws_plugin.errors import InputError
@@ -65,6 +67,10 @@ class Dataset:
     def samples(self, utterance: Utterance) -> np.ndarray:
         start, end = (frame * self.front_end.hop for frame in _frame_span(utterance))
         return to_float(self._samples[slice(*self.tracks[utterance.track].samples)][start:end])
+
+    def frames(self, utterance: Utterance, model: AcousticModel) -> np.ndarray:
+        """The model's frames. A GMM's come from the stored features, which have heard the whole recording."""
+        return expand(self.features(utterance)) if model.kind == "gmm" else model.compute(self.samples(utterance))
 
     def filter_bank(self, bands: int) -> FrontEnd:
         """A log-mel front end whose normalisation starts from this part's speech."""

@@ -25,10 +25,16 @@ log = logging.getLogger(__name__)
 Losses = Callable[[int, np.random.Generator], Iterable[tuple[float, Tensor]]]
 
 
+def fast_precision() -> torch.autocast:
+    """bfloat16 products where the CPU has them, which are about three times as fast."""
+    is_native = getattr(torch.cpu, "_is_avx512_bf16_supported", lambda: False)()
+    return torch.autocast("cpu", torch.bfloat16, enabled=is_native)
+
+
 class Muon(torch.optim.Optimizer):
     """Momentum whose update is made orthogonal (Jordan et al., 2024).
 
-    torch's own works in bfloat16, which most CPUs only emulate.
+    torch's own always works in bfloat16, which many CPUs only emulate.
     """
 
     def __init__(self, matrices: list[nn.Parameter], weight_decay: float) -> None:
@@ -40,7 +46,8 @@ class Muon(torch.optim.Optimizer):
         for matrix in group["params"]:
             momentum = self.state[matrix].setdefault("momentum", torch.zeros_like(matrix))
             momentum.lerp_(matrix.grad, 0.1)
-            update = _orthogonalised(matrix.grad.lerp(momentum, 0.9))
+            with fast_precision():
+                update = _orthogonalised(matrix.grad.lerp(momentum, 0.9))
             matrix.mul_(1 - group["lr"] * group["weight_decay"])
             matrix.add_(update, alpha=-group["lr"] * 0.2 * max(matrix.shape) ** 0.5)  # AdamW's usual size
 

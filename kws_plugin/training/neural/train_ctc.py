@@ -20,7 +20,7 @@ from kws_plugin.training.dataset import Dataset, Utterance
 from kws_plugin.training.neural.augment import Augmenter
 from kws_plugin.training.neural.ctc_examples import EXAMPLE_FRAMES, Labeller, Speech
 from kws_plugin.training.neural.ctc_networks import CtcNetwork
-from kws_plugin.training.neural.loop import fit
+from kws_plugin.training.neural.loop import fast_precision, fit
 from kws_plugin.training.neural.settings import NetworkSettings
 from kws_plugin.training.neural.streaming import export
 
@@ -81,19 +81,20 @@ class _Trainer:
         frames = np.minimum(spans[:, :1] + np.arange(EXAMPLE_FRAMES + network.delay * step), len(speech.states) - 1)
         features = network.standardise(torch.from_numpy(speech.features[frames])).numpy()
         masked = torch.from_numpy(np.stack([self.augmenter.spectrogram(example, rng) for example in features]))
-        hidden = network.encode(masked, network.initial_states(len(spans)))[0][:, network.delay :]
+        # Every other frame is enough for the states, whose output is a large share of the work.
+        phase = int(rng.integers(2))
+        with fast_precision():
+            hidden = network.encode(masked, network.initial_states(len(spans)))[0][:, network.delay :]
+            unit_logits, state_logits = network.output(hidden), self.state_output(hidden[:, phase::2])
         lengths = -(-(spans[:, 1] - spans[:, 0]) // step)
         labels = [speech.labels_in(start, end) for start, end in spans]
         ctc = functional.ctc_loss(
-            network.output(hidden).log_softmax(-1).transpose(0, 1),
+            unit_logits.float().log_softmax(-1).transpose(0, 1),
             torch.from_numpy(np.concatenate(labels)).long(),
             lengths.tolist(),
             [len(sequence) for sequence in labels],
             reduction="sum",
             zero_infinity=True,
         )
-        # Every other frame is enough, and this output is a large share of the work.
-        phase = int(rng.integers(2))
         states = torch.from_numpy(speech.states[frames[:, 1 : EXAMPLE_FRAMES : step][:, phase::2]]).long()
-        logits = self.state_output(hidden[:, phase::2])
-        return ctc / lengths.sum() + self.settings.state_loss * functional.cross_entropy(logits.flatten(0, 1), states.flatten())
+        return ctc / lengths.sum() + self.settings.state_loss * functional.cross_entropy(state_logits.float().flatten(0, 1), states.flatten())

@@ -12,7 +12,7 @@ from kws_plugin.acoustic.topology import STATES, Topology
 from kws_plugin.parallel import parallel_map
 from kws_plugin.training.alignment import Alignment
 from kws_plugin.training.dataset import Dataset
-from kws_plugin.training.neural.loop import fit
+from kws_plugin.training.neural.loop import fast_precision, fit
 from kws_plugin.training.neural.settings import NetworkSettings
 from kws_plugin.training.neural.streaming import export
 from kws_plugin.training.neural.window_networks import Mlp, Trap
@@ -44,8 +44,10 @@ def train_window_network(
     def losses(_: int, rng: np.random.Generator) -> Iterator[tuple[float, torch.Tensor]]:
         for index, batch in enumerate(rng.integers(len(rows), size=(_ROUND_BATCHES, _BATCH_FRAMES))):
             windows = torch.from_numpy(features.take(rows[batch, None] + offsets, axis=0, mode="clip"))
-            outputs, wanted = network.classify(network.standardise(windows)), torch.from_numpy(targets[batch])
-            loss = torch.stack([functional.cross_entropy(logits, wanted) for logits in outputs]).mean()
+            with fast_precision():
+                outputs = network.classify(network.standardise(windows))
+            wanted = torch.from_numpy(targets[batch])
+            loss = torch.stack([functional.cross_entropy(logits.float(), wanted) for logits in outputs]).mean()
             yield (index + 0.5) / _ROUND_BATCHES, loss
 
     rounds = int(np.ceil(settings.epochs * len(rows) / (_BATCH_FRAMES * _ROUND_BATCHES)))

@@ -1,0 +1,34 @@
+"""Chunks of any size and rate, as blocks that do not depend on how the chunks were cut."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import soxr
+
+
+class Blocker:
+    def __init__(self, rate: int, target_rate: int, seconds: float) -> None:
+        self._rate, self._size = rate, round(seconds * rate)
+        self._resampler = soxr.ResampleStream(rate, target_rate, 1) if rate != target_rate else None
+        self._block, self._filled, self._done = np.empty(self._size, np.float32), 0, 0
+
+    @property
+    def seconds(self) -> float:
+        """How much audio has gone into the blocks so far."""
+        return self._done / self._rate
+
+    def push(self, samples: np.ndarray) -> Iterator[np.ndarray]:
+        while len(samples):
+            taken = samples[: self._size - self._filled]
+            self._block[self._filled : self._filled + len(taken)] = taken
+            self._filled, samples = self._filled + len(taken), samples[len(taken) :]
+            if self._filled == self._size:
+                yield self._take(last=False)
+
+    def finish(self) -> np.ndarray:
+        return self._take(last=True)
+
+    def _take(self, last: bool) -> np.ndarray:
+        block = self._block[: self._filled].copy()
+        self._done, self._filled = self._done + self._filled, 0
+        return self._resampler.resample_chunk(block, last) if self._resampler else block

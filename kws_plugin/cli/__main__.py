@@ -1,0 +1,3 @@
+from kws_plugin.cli.main import main
+
+main()

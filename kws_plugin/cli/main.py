@@ -1,0 +1,55 @@
+"""The `kws` command. Commands import what they need when they run, so that starting is quick."""
+
+import logging
+import os
+import signal
+import sys
+
+import click
+
+from kws_plugin.cli.prepare import prepare
+from kws_plugin.cli.score import score
+from kws_plugin.cli.spot import spot
+from kws_plugin.cli.stages import STAGE_COMMANDS
+from kws_plugin.errors import InputError
+
+
+class _InOrder(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+@click.group(cls=_InOrder, commands=[spot, score, prepare, *STAGE_COMMANDS], context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="kws-plugin")
+def kws() -> None:
+    """Spot spoken terms, score the hits, and run the stages of the recipe.
+
+    \b
+    Example:
+      kws spot --model exp/default/model -q "boîte vocale" show.wav
+    """
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        label = "warning:" if record.levelno >= logging.WARNING else self.formatTime(record, "%H:%M:%S")
+        return f"{label} {record.getMessage()}"
+
+
+def main() -> None:
+    # Commands run their own threads, which the numerical libraries' pools would only get in the way of.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Formatter())
+    logging.getLogger("kws_plugin").addHandler(handler)
+    logging.getLogger("kws_plugin").setLevel(logging.INFO)
+    logging.getLogger("kws_plugin").propagate = False
+    # Every output is written atomically or flushed as it comes, so there is nothing to tidy up.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        kws()
+    except InputError as error:
+        sys.exit(f"error: {error}")
+    except OSError as error:
+        sys.exit(f"error: {error.filename or 'the output'}: {error.strerror or error}")

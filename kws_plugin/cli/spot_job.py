@@ -1,0 +1,88 @@
+"""`kws spot`: its work. A bad query or recording is reported, and the others still run."""
+
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from tqdm import tqdm
+
+from kws_plugin.audio.reader import Audio, find_audio, open_audio, open_container, open_pcm
+from kws_plugin.cli.hit_formats import HitWriter
+from kws_plugin.errors import InputError
+from kws_plugin.parallel import parallel_map
+from kws_plugin.spotter.model import load_model
+from kws_plugin.spotter.spotter import LEAST_LISTED_SCORE, Hit, Spotter
+from kws_plugin.text.queries import Query, numbered, read_queries
+
+_STANDARD_INPUT = "-"
+
+
+def gather_queries(terms: Sequence[str], path: Path | None) -> list[Query]:
+    listed = read_queries(path) if path else []
+    texts, ids = {query.text for query in listed}, {query.id for query in listed}
+    typed = numbered((term for term in terms if term not in texts), len(listed) + 1)
+    return listed + [Query(query.id + "-q" * (query.id in ids), query.text) for query in typed]
+
+
+class SpotJob:
+    def __init__(self, model: str, queries: Sequence[Query], style: str, threshold: float | None) -> None:
+        self._model, self._lock, self._complete = load_model(model), threading.Lock(), True
+        threshold = self._model.calibration.threshold if threshold is None else threshold
+        self._least = min(threshold, LEAST_LISTED_SCORE) if style == "kwslist" else threshold
+        self._texts = []
+        for text in dict.fromkeys(query.text for query in queries):
+            try:
+                self._model.check(text)
+                self._texts.append(text)
+            except InputError as error:
+                self._report(error)
+        self._writer = HitWriter(style, queries, threshold, self._model.language)
+
+    def run(self, arguments: Sequence[str], rate: int | None, nj: int) -> bool:
+        """Whether every query was searched in every recording."""
+        if self._texts:
+            parallel_map(lambda name: self._search(name, rate), list(self._recordings(arguments)), nj, "files")
+            self._writer.close()
+        return self._complete
+
+    def _recordings(self, arguments: Sequence[str]) -> Iterator[str]:
+        for argument in arguments:
+            if argument == _STANDARD_INPUT or not Path(argument).is_dir():
+                yield argument
+            elif found := find_audio(Path(argument)):
+                yield from map(str, found)
+            else:
+                self._report(InputError(argument, "there is no audio in this folder"))
+
+    def _search(self, name: str, rate: int | None) -> None:
+        try:
+            audio = _open(name, rate)
+            spotters = [
+                Spotter(self._model, self._texts, rate=audio.rate, threshold=self._least) for _ in range(audio.channels)
+            ]
+            seconds = audio.length and audio.length // audio.rate
+            with tqdm(desc=name, total=seconds, unit="s", leave=False, delay=2, disable=None if seconds else True) as bar:
+                for block in audio.blocks:
+                    self._write(name, [spotter.feed(block[:, index]) for index, spotter in enumerate(spotters)])
+                    bar.update(len(block) // audio.rate)
+            self._write(name, [spotter.finish() for spotter in spotters])
+        except InputError as error:
+            self._report(error)
+
+    def _write(self, name: str, by_channel: list[list[Hit]]) -> None:
+        hits = [(channel, hit) for channel, found in enumerate(by_channel, 1) for hit in found]
+        for channel, hit in sorted(hits, key=lambda pair: pair[1].emitted):
+            with self._lock, tqdm.external_write_mode():
+                self._writer.write(name, channel, hit)
+
+    def _report(self, error: InputError) -> None:
+        self._complete = False
+        tqdm.write(f"error: {error}", sys.stderr)
+
+
+def _open(name: str, rate: int | None) -> Audio:
+    if name != _STANDARD_INPUT:
+        return open_audio(Path(name))
+    stream = open(sys.stdin.fileno(), "rb", closefd=False)  # noqa: SIM115 (the audio closes it)
+    return open_container(stream, "standard input") if rate is None else open_pcm(stream, "standard input", rate)

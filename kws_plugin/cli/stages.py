@@ -1,0 +1,62 @@
+"""One command for each stage of the recipe."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+
+import click
+
+# Command: its module in `kws_plugin.recipe`, its function, and what it does.
+_STAGES = {
+    "data": ("data", "prepare_data", "Read a corpus's train, tune and eval into manifests."),
+    "lang": ("lang", "prepare_lang", "Build the lexicon, the trigram and a lang directory."),
+    "features": ("features", "compute_features", "Decode the audio and compute PLP features."),
+    "gmm": ("gmm", "train_gmm", "Train monophones, triphones and the UBM."),
+    "align": ("gmm", "align_corpus", "Align every transcript, into CTM."),
+    "references": ("references", "prepare_references", "Make the ECF, RTTM and kwlist of the held-out parts."),
+    "networks": ("networks", "train_networks", "Train the neural acoustic models."),
+    "filters": ("filters", "tune_filters", "Tune each phonetic filter for its recall."),
+    "candidates": ("candidates", "run_filters", "Run each filter over the held-out parts."),
+    "decode": ("decoding", "decode", "Decode the held-out parts, plainly and driven."),
+    "spotters": ("spotters", "calibrate_spotters", "Calibrate each spotter, and write its hits."),
+    "acoustic": ("acoustic_spotting", "spot_acoustically", "Spot with acoustic models alone."),
+    "export": ("export", "export_model", "Write the best spotter to model/, and run it."),
+    "results": ("results", "write_results", "Score everything, into results.json and report.html."),
+}
+PATH = click.Path(path_type=Path, readable=False)
+
+
+def jobs_option(command: Callable[..., None]) -> Callable[..., None]:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return click.option("--nj", type=click.IntRange(1), default=cores, help="Cores to use; all by default.")(command)
+
+
+@contextmanager
+def needing_recipe_extra() -> Iterator[None]:
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise click.ClickException(f"{error.name} is missing: in the clone, run pip install '.[recipe]'") from error
+
+
+def _stage_command(name: str, module: str, function: str, summary: str) -> click.Command:
+    folders = ["corpus", "work_dir"] if name == "data" else ["work_dir"]
+
+    @click.option("--conf", type=PATH, help="Settings in YAML, such as conf/default.yaml.")
+    @jobs_option
+    def run(conf: Path | None, nj: int, **paths: Path) -> None:
+        with needing_recipe_extra():
+            from kws_plugin.recipe.config import read_config
+
+            stage = getattr(import_module(f"kws_plugin.recipe.{module}"), function)
+            stage(*(paths[folder] for folder in folders), read_config(conf), nj)
+
+    for folder in reversed(folders):
+        run = click.argument(folder, type=PATH)(run)
+    example = f"kws {name} --conf conf/default.yaml {'my-corpus ' * (name == 'data')}exp/mine"
+    return click.command(name, help=f"{summary}\n\n\b\nExample:\n  {example}", short_help=summary)(run)
+
+
+STAGE_COMMANDS = [_stage_command(name, *details) for name, details in _STAGES.items()]

@@ -1,0 +1,112 @@
+"""A term's pronunciation graph as a cascade of filters, in the arrays that `kernel` runs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from kws_plugin.acoustic.graph import RANK, Spelling, StateGraph, word_graph
+from kws_plugin.acoustic.model import AcousticModel
+from kws_plugin.filter.settings import FilterSettings
+from kws_plugin.filter.smart import best_start
+from kws_plugin.filter.statistics import Statistics
+
+# Numbers of states and arcs count from the term's first, so that terms can be put end to end.
+STATE = np.dtype(
+    [
+        ("cost", "f4"),  # of the best path here; infinite if there is none
+        ("dwell", "i4"),  # how many frames that path has spent here
+        ("start", "i8"),
+        ("origin", "i4"),  # the state that it started in
+        ("output", "i4"),
+        ("first_arc", "i4"),
+        ("end_arc", "i4"),
+        ("stay", "f4"),
+        ("bound", "f4"),  # a path that costs more stops here
+        ("is_entry", "?"),  # the cascade starts here
+        ("is_before", "?"),  # comes before the smart part, and is tried backwards
+        ("opens", "?"),  # the term starts here
+        ("closes", "?"),
+    ],
+    align=True,
+)
+ARC = np.dtype([("target", "i4"), ("cost", "f4")], align=True)
+TERM = np.dtype(
+    [(name, "i8") for name in ("id", "first_state", "first_arc", "first_entry", "end_entry", "end_alive", "units")]
+    + [("threshold", "f8")]
+    # The best match so far of the occurrence under way.
+    + [("cost", "f8"), ("start", "i8"), ("end", "i8"), ("origin", "i8")],
+    align=True,
+)
+
+
+class Automaton(NamedTuple):
+    terms: np.ndarray
+    states: np.ndarray
+    arcs: np.ndarray
+
+
+@dataclass(frozen=True)
+class PhoneticFilter:
+    """Read-only, so any number of cascades can share it."""
+
+    model: AcousticModel
+    statistics: Statistics
+    settings: FilterSettings
+    level: float
+
+    def automaton(self, words: Sequence[Sequence[Spelling]]) -> Automaton:
+        settings, graph = self.settings, word_graph(words, self.model.topology, whole_utterance=False)
+        rank = graph.nodes[graph.node, RANK]
+        units = sum(len(variants[0]) for variants in words)
+        start = best_start(graph, self.statistics.pass_rate, self.model.mixtures, settings) if settings.smart else 0
+        states, arcs = _unbounded(graph, settings.transitions)
+        if self.model.topology.has_triphones:
+            _trim_edges(states)
+        _mark_entries(states, arcs, rank, start)
+        threshold = self.level * (units + settings.segment_slack)
+        if settings.prune:
+            tried = np.where(states["is_before"], units - rank, rank - start + 1)
+            states["bound"] = np.minimum(states["bound"], np.minimum(self.level * (tried + settings.slack), threshold))
+        entries = np.flatnonzero(states["is_entry"])
+        term = (0, 0, 0, entries[0], entries[-1] + 1, 0, units, threshold, np.inf, 0, 0, 0)
+        return Automaton(np.array([term], TERM), states, arcs)
+
+
+def _unbounded(graph: StateGraph, with_transitions: bool) -> tuple[np.ndarray, np.ndarray]:
+    states, arcs = np.zeros(len(graph.outputs), STATE), np.zeros(len(graph.arc_target), ARC)
+    states["cost"], states["bound"], states["output"] = np.inf, np.inf, graph.outputs
+    states["first_arc"], states["end_arc"] = graph.first_arc[:-1], graph.first_arc[1:]
+    states["opens"], states["closes"] = graph.enter > -np.inf, graph.leave > -np.inf
+    arcs["target"] = graph.arc_target
+    if with_transitions:
+        states["stay"], arcs["cost"] = -graph.stay, -graph.arc_score
+    return states, arcs
+
+
+def _trim_edges(states: np.ndarray) -> None:
+    """A triphone's outer state depends on a neighbour, which a term alone does not have."""
+    states["bound"][states["opens"] | states["closes"]] = -np.inf
+    states["opens"], states["closes"] = np.roll(states["opens"], 1), np.roll(states["closes"], -1)
+
+
+def _mark_entries(states: np.ndarray, arcs: np.ndarray, rank: np.ndarray, start: int) -> None:
+    states["is_before"] = rank < start
+    from_before = np.repeat(states["is_before"], states["end_arc"] - states["first_arc"])
+    states["is_entry"][arcs["target"][from_before]] = True
+    states["is_entry"] = (states["is_entry"] | states["opens"]) & ~states["is_before"]
+
+
+def joined(parts: Sequence[Automaton]) -> tuple[Automaton, list[Automaton]]:
+    """One automaton for all the terms, and each term's view into it, which keeps its paths alive."""
+    ends = np.cumsum([[len(table) for table in part] for part in parts], axis=0)
+    # Bytes are joined several times faster than records.
+    tables = (
+        np.concatenate([table.view(np.uint8) for table in column]).view(column[0].dtype)
+        for column in zip(*parts, strict=True)
+    )
+    whole = Automaton(*tables)
+    whole.terms["first_state"], whole.terms["first_arc"] = np.append(0, ends[:-1, 1]), np.append(0, ends[:-1, 2])
+    views = (np.split(table, table_ends[:-1]) for table, table_ends in zip(whole, ends.T, strict=True))
+    return whole, [Automaton(*view) for view in zip(*views, strict=True)]

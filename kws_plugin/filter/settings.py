@@ -1,0 +1,28 @@
+"""What `conf/` says about a phonetic filter."""
+
+from dataclasses import dataclass
+
+from kws_plugin.settings import bounded
+
+
+@dataclass(frozen=True)
+class FilterSettings:
+    """A frame costs what its likelihood ratio lacks of its state's usual one, in nats.
+
+    After n units a path may have cost level * (n + slack), and a whole term of n units
+    level * (n + segment_slack). The level is set on the tuning part, for `recall`.
+    """
+
+    model: str
+    recall: float = bounded(0.985, 0.01, 1)
+    prune: bool = True  # if not, only the whole term's cost is tested: the papers' baseline
+    frame_quantile: float | None = bounded(None, 0, 0.5)  # the share of training frames that fail at once
+    tolerance: float = bounded(0.0, 0, 10)  # a frame this many deviations below its state's mean costs nothing
+    credit: float = bounded(0.0, 0)  # the most that a better frame earns back
+    transitions: bool = False  # count the HMM's transition scores too
+    slack: float = bounded(3.0, 0)
+    segment_slack: float = bounded(1.0, -0.9)
+    margin: float = bounded(0.4, 0, 2)  # seconds around a candidate that go on to level 2
+    smart: bool = False
+    gamma: float = bounded(30.0, 0)  # what a false match of the smart part costs, in filters
+    independence: float = bounded(0.35, 0.01, 1)  # the power of each pass rate, as frames are correlated

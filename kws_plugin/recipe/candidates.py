@@ -1,0 +1,101 @@
+"""Stage: each filter run over the held-out audio, with what it keeps and what it costs."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kws_plugin.acoustic.loading import load_acoustic
+from kws_plugin.files import write_json
+from kws_plugin.filter.automaton import PhoneticFilter
+from kws_plugin.filter.cascade import Cascade, passed_spans
+from kws_plugin.filter.storage import load_filter
+from kws_plugin.recipe.config import Config
+from kws_plugin.recipe.stage import run_stage
+from kws_plugin.recipe.trial import Trial, cpu_seconds, trial_inputs, write_by_track
+from kws_plugin.recipe.work import EVAL, FIGURES, Work
+from kws_plugin.scoring import spans
+
+_TIGHTER_LEVELS = (0.3, 0.45, 0.6, 0.7, 0.8, 0.9, 1.001)  # for the curve of recall against residue
+_COST_EXCERPTS, _COST_SECONDS = 12, 10
+
+
+def run_filters(work_dir: Path, conf: Config, nj: int = 1) -> None:
+    """Writes `candidates/NAME`. The tuning part is run only for a filter whose spotter needs calibrating."""
+    work = Work(work_dir)
+    calibrated = {spotter.filter for spotter in conf.spotters.values() if spotter.driven}
+    for name, settings in conf.filters.items():
+        parts = work.facts().held_out_parts if name in calibrated else work.facts().test_parts
+        model = work.acoustic(settings.model)
+        inputs = [work.filters / name, model, *trial_inputs(work, parts)]
+        run_stage(work.candidates / name, inputs, parts, partial(_run, work, work.filters / name, model, parts, nj))
+
+
+def _run(work: Work, folder: Path, model: Path, parts: list[str], nj: int, out: Path) -> None:
+    phonetic, lexicon, figures = load_filter(folder, load_acoustic(model)), work.lexicon(), {}
+    for part in parts:
+        trial = Trial(work, part, lexicon, phonetic.model)
+        found = trial.each_track(partial(find_candidates, phonetic, trial), nj)
+        write_by_track(out / f"{part}.npz", found)
+        figures[part] = filter_figures(phonetic, trial, found)
+        if part == EVAL:
+            figures["cost"] = filter_cost(phonetic, trial)
+    write_json(out / FIGURES, figures)
+
+
+def find_candidates(phonetic: PhoneticFilter, trial: Trial, samples: np.ndarray) -> np.ndarray:
+    """Terms do not interact, so running them together gives each the candidates that it would get alone."""
+    eager = phonetic.model.eager()
+    cascade = Cascade(phonetic, eager)
+    for term, spellings in trial.spellings.items():
+        cascade.add(term, spellings)
+    return np.concatenate([*map(cascade.push, eager.blocks(samples)), cascade.finish()])
+
+
+def filter_figures(phonetic: PhoneticFilter, trial: Trial, found: list[np.ndarray]) -> dict[str, Any]:
+    thresholds = np.zeros(len(trial.reference.queries))
+    for term, words in trial.spellings.items():
+        units = sum(len(variants[0]) for variants in words)
+        thresholds[term] = phonetic.level * (units + phonetic.settings.segment_slack) / units
+    curve = [
+        _kept([c[c["cost"] <= share * thresholds[c["term"]]] for c in found], trial, phonetic.settings.margin)
+        for share in _TIGHTER_LEVELS
+    ]
+    recall, residue = curve[-1]
+    precision = recall * len(trial.reference.occurrences) / max(sum(map(len, found)), 1)
+    return {"recall": recall, "residue": residue, "precision": min(precision, 1), "curve": curve}
+
+
+def _kept(found: list[np.ndarray], trial: Trial, margin: float) -> tuple[float, float]:
+    """The share of occurrences that reach level 2 whole, and the mean share of the audio that does."""
+    data, passed, seconds = trial.data, {}, 0.0
+    for track, candidates in zip(data.tracks, found, strict=True):
+        duration = (track.samples[1] - track.samples[0]) / data.front_end.rate
+        candidates = candidates[np.argsort(candidates["term"], kind="stable")]
+        for group in np.split(candidates, np.flatnonzero(np.diff(candidates["term"])) + 1):
+            if len(group):
+                stretches = spans.union(passed_spans(group, margin))
+                passed[track.recording, track.channel, group["term"][0]] = stretches
+                seconds += np.diff(stretches.clip(0, duration)).sum()
+    kept = sum(
+        spans.contains(passed.get((o.file, o.channel, trial.term_of.get(o.query)), np.zeros((0, 2))), o.start, o.end)
+        for o in trial.reference.occurrences
+    )
+    return kept / len(trial.reference.occurrences), float(seconds / data.seconds / len(trial.terms))
+
+
+def filter_cost(phonetic: PhoneticFilter, trial: Trial) -> dict[str, float]:
+    """Core-seconds per second of audio: the cascade of one query alone, on average, and what feeds it."""
+    model, samples = phonetic.model, np.concatenate(trial.excerpts(_COST_EXCERPTS, _COST_SECONDS))
+    frames = model.compute(samples)
+    background, cascades = model.background(frames), []
+    for term in [min(trial.terms), *trial.terms]:
+        cascades.append(Cascade(phonetic))
+        cascades[-1].add(term, trial.spellings[term])
+    cascades.pop(0).push(frames, background)
+    seconds = len(samples) / model.front_end.rate
+    return {
+        "cascade": cpu_seconds(lambda: [c.push(frames, background) for c in cascades]) / len(cascades) / seconds,
+        "front_end": cpu_seconds(lambda: model.background(model.compute(samples))) / seconds,
+    }

@@ -1,0 +1,113 @@
+"""Stage: the held-out audio decoded, plainly into transcripts or driven toward the queries."""
+
+from collections import defaultdict
+from functools import partial
+from pathlib import Path
+
+import kaldialign
+import numpy as np
+
+from kws_plugin.acoustic.loading import load_acoustic
+from kws_plugin.audio.blocks import Blocker
+from kws_plugin.decode.decoder import Decoder
+from kws_plugin.decode.network import Recogniser
+from kws_plugin.files import write_json, write_text
+from kws_plugin.parallel import parallel_map
+from kws_plugin.recipe.config import Config, RecogniserSettings
+from kws_plugin.recipe.stage import run_stage
+from kws_plugin.recipe.trial import Trial, trial_inputs, write_by_track
+from kws_plugin.recipe.work import FIGURES, Work
+from kws_plugin.scoring.nist import Word, format_ctm
+from kws_plugin.scoring.reference import Reference
+from kws_plugin.spotter.level2 import Evidence
+from kws_plugin.spotter.system import BLOCK_SECONDS, System, TwoLevels
+from kws_plugin.text.normalise import is_fragment, is_hesitation
+from kws_plugin.text.queries import Query
+from kws_plugin.training.dataset import Utterance
+
+EVIDENCE = np.dtype(list(Evidence.__annotations__.items()))
+
+
+def decode(work_dir: Path, conf: Config, nj: int = 1) -> None:
+    """Writes `decodings/DECODER.plain` and `.driven`, once for all the spotters that share each."""
+    work = Work(work_dir)
+    for name, driven in dict.fromkeys((spotter.decoder, spotter.driven) for spotter in conf.spotters.values()):
+        settings = conf.decoders[name]
+        parts = work.facts().held_out_parts if driven else work.facts().test_parts
+        inputs = [work.acoustic(settings.model), work.trigram_file, *trial_inputs(work, parts)]
+        build = partial(_drive if driven else _transcribe, work, settings, parts, nj)
+        run_stage(work.decoding(name, driven), inputs, settings, build)
+
+
+def load_recogniser(work: Work, settings: RecogniserSettings) -> Recogniser:
+    return Recogniser(load_acoustic(work.acoustic(settings.model)), work.lexicon(), work.trigram(), settings.search)
+
+
+def gather_evidence(system: System, terms: dict[int, tuple[str, ...]], samples: np.ndarray) -> np.ndarray:
+    """What a live spotter would find in these samples, before calibration."""
+    levels, rate = TwoLevels(system), system.recogniser.model.front_end.rate
+    for term, words in terms.items():
+        levels.add(term, words)
+    blocker = Blocker(rate, rate, BLOCK_SECONDS)
+    found = [evidence for block in blocker.push(samples) for evidence in levels.push(block)]
+    return np.array(found + levels.push(blocker.finish()) + levels.finish(), EVIDENCE)
+
+
+def _drive(work: Work, settings: RecogniserSettings, parts: list[str], nj: int, out: Path) -> None:
+    recogniser = load_recogniser(work, settings)
+    for part in parts:
+        trial = Trial(work, part, recogniser.lexicon, recogniser.model)
+        found = trial.each_track(partial(gather_evidence, System(recogniser, None), trial.terms), nj)
+        write_by_track(out / f"{part}.npz", found)
+
+
+def _transcribe(work: Work, settings: RecogniserSettings, parts: list[str], nj: int, out: Path) -> None:
+    recogniser, figures = load_recogniser(work, settings), {}
+    for part in parts:
+        trial = Trial(work, part, recogniser.lexicon, recogniser.model)
+        by_track = parallel_map(partial(_transcribe_track, recogniser, trial), range(len(trial.data.tracks)), nj, part)
+        transcripts = {utterance: words for track in by_track for utterance, words in track.items()}
+        words = sorted(word for transcript in transcripts.values() for word in transcript)
+        write_text(out / f"{part}.ctm", format_ctm(words))
+        write_by_track(out / f"{part}.npz", _search_transcript(trial, words))
+        figures[part] = _error_rates(transcripts, trial)
+    write_json(out / FIGURES, figures)
+
+
+def _transcribe_track(recogniser: Recogniser, trial: Trial, number: int) -> dict[Utterance, list[Word]]:
+    """Within the reference's segments, as recognisers are usually scored."""
+    track, step = trial.data.tracks[number], recogniser.model.frame_seconds
+    utterances = [utterance for utterance in trial.data.utterances if utterance.track == number]
+    frames, transcripts = recogniser.model.compute(trial.data.track_samples(track)), {}
+    decoder = Decoder(recogniser, max((u.end - u.start for u in utterances), default=0), driven=False)
+    for utterance in utterances:
+        first = round(utterance.start / step)
+        words, _ = decoder.transcribe(frames[first : round(utterance.end / step)])
+        transcripts[utterance] = [
+            Word(track.recording, track.channel, (first + start) * step, (first + end) * step, text, "lex", "")
+            for text, start, end in words
+        ]
+    return transcripts
+
+
+def _search_transcript(trial: Trial, words: list[Word]) -> list[np.ndarray]:
+    queries = [Query(str(term), " ".join(spoken)) for term, spoken in trial.terms.items()]
+    found = defaultdict(list)
+    for term, file, channel, start, end in Reference(trial.reference.excerpts, words, queries).occurrences:
+        found[file, channel].append(Evidence(int(term), start, end, 1.0, True))
+    return [np.array(found[track.recording, track.channel], EVIDENCE) for track in trial.data.tracks]
+
+
+def _error_rates(transcripts: dict[Utterance, list[Word]], trial: Trial) -> dict[str, float]:
+    """By condition. Fragments and hesitations are left out on both sides."""
+
+    def scored(words: list[str]) -> list[str]:
+        return [word for word in words if not (is_fragment(word) or is_hesitation(word, trial.lexicon.language))]
+
+    counts: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2))
+    for utterance, words in transcripts.items():
+        said, heard = scored(utterance.words), scored([word.text for word in words])
+        errors = kaldialign.edit_distance(said, heard)["total"] if said else len(heard)
+        for condition in dict.fromkeys(["all", utterance.condition or "all"]):
+            counts[condition] += errors, len(said)
+    return {condition: errors / max(total, 1) for condition, (errors, total) in counts.items()}

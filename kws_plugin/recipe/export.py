@@ -1,0 +1,63 @@
+"""Stage: the best spotter as a model directory, and that directory run on the test parts."""
+
+import logging
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from kws_plugin.files import read_json
+from kws_plugin.recipe.config import Config
+from kws_plugin.recipe.spotters import CALIBRATION, load_system, system_inputs
+from kws_plugin.recipe.stage import run_stage
+from kws_plugin.recipe.trial import Trial, trial_inputs
+from kws_plugin.recipe.work import FIGURES, Work
+from kws_plugin.scoring.nist import Detection
+from kws_plugin.settings import parse_settings
+from kws_plugin.spotter.calibration import Calibration
+from kws_plugin.spotter.model import Model, load_model, save_model
+from kws_plugin.spotter.spotter import LEAST_LISTED_SCORE, Hit, Spotter
+
+log = logging.getLogger(__name__)
+
+
+def export_model(work_dir: Path, conf: Config, nj: int = 1) -> None:
+    """Writes `model/`, then `hits/`: what a live spotter finds with it."""
+    work = Work(work_dir)
+    name = headline_spotter(work, conf)
+    settings, path = conf.spotters[name], work.spotters / name / CALIBRATION
+    log.info("the model is %s", name)
+
+    def build(out: Path) -> None:
+        save_model(Model(load_system(work, conf, settings), parse_settings(Calibration, read_json(path), path)), out)
+
+    inputs = [path, *system_inputs(work, conf, settings)]
+    run_stage(work.model, inputs, [settings, conf.decoders[settings.decoder]], build)
+    run_stage(work.hits, [work.model, *trial_inputs(work, work.facts().test_parts)], None, partial(_spot, work, nj))
+
+
+def headline_spotter(work: Work, conf: Config) -> str:
+    def merit(name: str) -> tuple[bool, float]:
+        return conf.spotters[name].filter is not None, read_json(work.spotters / name / FIGURES)["tuning_f"]
+
+    return conf.headline or max((name for name, spotter in conf.spotters.items() if spotter.driven), key=merit)
+
+
+def _spot(work: Work, nj: int, out: Path) -> None:
+    model = load_model(work.model)
+    recogniser, threshold = model.system.recogniser, model.calibration.threshold
+    for part in work.facts().test_parts:
+        trial = Trial(work, part, recogniser.lexicon, recogniser.model)
+        numbers = {trial.reference.queries[term].text: term for term in trial.terms}
+        detections: list[Detection] = []
+        found = trial.each_track(partial(_search, model, list(numbers)), nj)
+        for track, hits in zip(trial.data.tracks, found, strict=True):
+            for hit in hits:
+                accepted = hit.score >= threshold
+                detections += trial.detections(track, numbers[hit.query], hit.start, hit.end, hit.score, accepted)
+        trial.write_hits(out, detections)
+
+
+def _search(model: Model, queries: list[str], samples: np.ndarray) -> list[Hit]:
+    spotter = Spotter(model, queries, threshold=LEAST_LISTED_SCORE)
+    return spotter.feed(samples) + spotter.finish()

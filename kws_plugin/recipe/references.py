@@ -1,0 +1,74 @@
+"""Stage: an ECF, an RTTM and a kwlist for each held-out part."""
+
+import logging
+from pathlib import Path
+
+from kws_plugin.errors import InputError
+from kws_plugin.files import write_text
+from kws_plugin.recipe.config import Config
+from kws_plugin.recipe.gmm import aligned_words
+from kws_plugin.recipe.stage import run_stage
+from kws_plugin.recipe.work import ECF, KWLIST, QUERIES, RTTM, Work
+from kws_plugin.scoring import nist
+from kws_plugin.scoring.drawing import CLASS, draw_queries, query_class
+from kws_plugin.scoring.reference import Reference, joined_excerpts
+from kws_plugin.text.lexicon import Lexicon
+from kws_plugin.text.normalise import is_fragment, is_hesitation, normalise
+from kws_plugin.text.queries import Query, format_kwlist, read_queries
+from kws_plugin.training.alignment import read_alignments
+from kws_plugin.training.dataset import Dataset, Utterance
+
+log = logging.getLogger(__name__)
+
+
+def prepare_references(work_dir: Path, conf: Config, nj: int = 1) -> None:
+    """Takes each file from the corpus if it is there, and otherwise makes it from the forced alignment."""
+    work = Work(work_dir)
+    parts = work.facts().held_out_parts
+
+    def build(out: Path) -> None:
+        lexicon = work.lexicon()
+        for part in parts:
+            reference = _reference(work, part, lexicon, conf)
+            if not reference.occurrences:
+                raise InputError(work.data / part, "none of the queries is said in this part")
+            write_text(out / part / ECF, nist.format_ecf(reference.excerpts, lexicon.language))
+            write_text(out / part / RTTM, nist.format_rttm(reference.words))
+            write_text(out / part / KWLIST, format_kwlist(reference.queries, lexicon.language))
+            log.info("%s: %d queries, said %d times", part, len(reference.queries), len(reference.occurrences))
+
+    inputs = [path for part in parts for path in (work.data / part, work.features / part, work.alignment(part))]
+    run_stage(work.references, [*inputs, work.lexicon_file], conf.references, build)
+
+
+def excerpt_of(data: Dataset, utterance: Utterance) -> nist.Excerpt:
+    track = data.tracks[utterance.track]
+    return nist.Excerpt(track.recording, track.channel, utterance.start, utterance.end)
+
+
+def _reference(work: Work, part: str, lexicon: Lexicon, conf: Config) -> Reference:
+    given, data, language = work.data / part, Dataset(work.features / part), lexicon.language
+    alignments = read_alignments(work.alignment(part))
+    scored = data.utterances
+    if (given / RTTM).exists():
+        words = nist.read_rttm(given / RTTM)
+    else:
+        scored = [utterance for utterance in scored if utterance.id in alignments]
+        words = [
+            word._replace(subtype="frag" if is_fragment(word.text) else "fp" if is_hesitation(word.text, language) else "lex")
+            for word in aligned_words(data, alignments)
+        ]
+    if (given / ECF).exists():
+        excerpts = nist.read_ecf(given / ECF)
+    else:
+        excerpts = joined_excerpts(excerpt_of(data, utterance) for utterance in scored + data.non_speech)
+    listed = next((given / name for name in (KWLIST, QUERIES) if (given / name).exists()), None)
+    if listed is None:
+        return Reference(excerpts, words, draw_queries(words, lexicon, conf.references.queries, conf.references.seed))
+    queries = []
+    for query in read_queries(listed):
+        spoken = normalise(query.text, language)
+        # Our own RTTM has normalised words, so the kwlist must too.
+        text = query.text if (given / RTTM).exists() or not spoken else " ".join(spoken)
+        queries.append(Query(query.id, text, {CLASS: query_class(spoken, lexicon)} | query.attributes))
+    return Reference(excerpts, words, queries)

@@ -1,0 +1,132 @@
+"""NIST's ECF, RTTM, CTM and kwslist files. Channels count from 1."""
+
+from collections.abc import Collection, Iterable
+from pathlib import Path, PurePosixPath
+from typing import NamedTuple
+from xml.sax.saxutils import quoteattr
+
+from kws_plugin.audio.reader import SUFFIXES
+from kws_plugin.corpus.stm import parse_channel
+from kws_plugin.errors import InputError
+from kws_plugin.files import parse_number, read_lines
+from kws_plugin.xmlfile import Element, read_xml
+
+
+class Excerpt(NamedTuple):
+    file: str
+    channel: int
+    start: float
+    end: float
+    source_type: str = "bnews"
+
+
+class Word(NamedTuple):
+    file: str
+    channel: int
+    start: float
+    end: float
+    text: str
+    subtype: str  # `lex`, `frag` for a fragment, `fp` for a hesitation...
+    speaker: str
+
+
+class Detection(NamedTuple):
+    query: str  # its id
+    file: str
+    channel: int
+    start: float
+    end: float
+    score: float
+    accepted: bool
+
+
+def _place(element: Element, file_attribute: str) -> tuple[str, int, float, float]:
+    start, duration = element.number("tbeg"), element.number("dur")
+    if duration < 0:
+        raise element.error(f"the duration, {duration}, is negative")
+    channel = parse_channel(element.require("channel"), element.source, element.line) + 1
+    return recording_name(element.require(file_attribute)), channel, start, start + duration
+
+
+def recording_name(file: str) -> str:
+    """Without its folder and its audio suffix, and with no white space, which NIST's formats split on."""
+    path = PurePosixPath(file)
+    return "_".join((path.stem if path.suffix.lower() in SUFFIXES else path.name).split())
+
+
+def read_ecf(path: Path) -> list[Excerpt]:
+    elements = read_xml(path, "ecf").find("excerpt")
+    excerpts = [Excerpt(*_place(e, "audio_filename"), e.get("source_type", "bnews")) for e in elements]
+    if not excerpts:
+        raise InputError(path, "there is no <excerpt>")
+    return excerpts
+
+
+def format_ecf(excerpts: Collection[Excerpt], language: str) -> str:
+    total = sum(e.end - e.start for e in excerpts)
+    rows = (
+        f'  <excerpt audio_filename={quoteattr(e.file)} channel="{e.channel}" tbeg="{e.start:.3f}"'
+        f' dur="{e.end - e.start:.3f}" source_type={quoteattr(e.source_type)}/>\n'
+        for e in excerpts
+    )
+    head = f'<ecf source_signal_duration="{total:.3f}" language={quoteattr(language)} version="1">\n'
+    return f"{head}{''.join(rows)}</ecf>\n"
+
+
+def read_rttm(path: Path) -> list[Word]:
+    words = []
+    for number, line in read_lines(path, ";;"):
+        fields = line.split(";;")[0].split()
+        if not 8 <= len(fields) <= 10:
+            raise InputError(path, "expected: type file channel start duration word subtype speaker score", number)
+        if fields[0].upper() == "LEXEME":
+            start = parse_number(fields[3], "the start", path, number)
+            duration = parse_number(fields[4], "the duration", path, number)
+            if duration < 0:
+                raise InputError(path, f"the duration, {duration}, is negative", number)
+            channel = parse_channel(fields[2], path, number) + 1
+            words.append(Word(recording_name(fields[1]), channel, start, start + duration, *fields[5:8]))
+    if not words:
+        raise InputError(path, "there is no LEXEME line")
+    return words
+
+
+def format_rttm(words: Iterable[Word]) -> str:
+    return "".join(
+        f"LEXEME {w.file} {w.channel} {w.start:.3f} {w.end - w.start:.3f} {w.text} {w.subtype} {w.speaker} <NA>\n"
+        for w in words
+    )
+
+
+def format_ctm(words: Iterable[Word]) -> str:
+    return "".join(f"{w.file} {w.channel} {w.start:.3f} {w.end - w.start:.3f} {w.text}\n" for w in words)
+
+
+def read_kwslist(path: Path, query_ids: Collection[str]) -> list[Detection]:
+    detections = []
+    for group in read_xml(path, "kwslist").find("detected_kwlist"):
+        query = group.require("kwid")
+        if query not in query_ids:
+            raise group.error(f"{query} is not in the kwlist")
+        for hit in group.find("kw"):
+            decision = hit.require("decision").upper()
+            if decision not in ("YES", "NO"):
+                raise hit.error(f"the decision should be YES or NO, not {hit.get('decision')!r}")
+            detections.append(Detection(query, *_place(hit, "file"), hit.number("score"), decision == "YES"))
+    return detections
+
+
+def format_kwslist(detections: Iterable[Detection], query_ids: Iterable[str], language: str) -> str:
+    rows: dict[str, list[str]] = {query: [] for query in query_ids}
+    for d in detections:
+        rows[d.query].append(
+            f'    <kw file={quoteattr(d.file)} channel="{d.channel}" tbeg="{d.start:.3f}" dur="{d.end - d.start:.3f}"'
+            f' score="{d.score:.6f}" decision="{"YES" if d.accepted else "NO"}"/>\n'
+        )
+    groups = (
+        f'  <detected_kwlist kwid={quoteattr(query)} search_time="0" oov_count="NA">\n'
+        f"{''.join(hits)}  </detected_kwlist>\n"
+        for query, hits in rows.items()
+    )
+    head = f'<kwslist kwlist_filename="kwlist.xml" language={quoteattr(language)} system_id="kws_plugin">\n'
+    return f"{head}{''.join(groups)}</kwslist>\n"

@@ -1,0 +1,94 @@
+"""A model directory: all that a spotter needs, in formats that cannot run code."""
+
+from dataclasses import asdict, dataclass
+from os import PathLike
+from pathlib import Path
+
+from kws_plugin.acoustic.loading import load_acoustic
+from kws_plugin.decode.network import Recogniser
+from kws_plugin.decode.settings import DecoderSettings
+from kws_plugin.errors import InputError
+from kws_plugin.files import read_json, write_json
+from kws_plugin.filter.storage import load_filter, save_filter
+from kws_plugin.lm.trigram import Trigram
+from kws_plugin.settings import parse_settings
+from kws_plugin.spotter.calibration import Calibration
+from kws_plugin.spotter.system import System
+from kws_plugin.text.lexicon import read_lexicon
+from kws_plugin.text.normalise import Language
+from kws_plugin.text.terms import spoken_term
+
+FORMAT_VERSION = 1
+_DESCRIPTION, _LEXICON, _TRIGRAM = "model.json", "lexicon.txt.gz", "trigram.npz"
+_DECODER_MODEL, _FILTER_MODEL = "acoustic", "filter-acoustic"
+
+
+@dataclass(frozen=True)
+class _Description:
+    format_version: int
+    language: Language
+    filter_model: str | None  # the folder of level 1's acoustic model
+    driven: bool
+    decoder: DecoderSettings
+    calibration: Calibration
+
+
+@dataclass(frozen=True)
+class Model:
+    """Read-only, so any number of spotters, in any threads, can share it."""
+
+    system: System
+    calibration: Calibration
+
+    @property
+    def language(self) -> Language:
+        return self.system.recogniser.lexicon.language
+
+    @property
+    def rate(self) -> int:
+        return self.system.recogniser.model.front_end.rate
+
+    def check(self, query: str) -> None:
+        """Raises `InputError` if the query cannot be searched."""
+        recogniser, phonetic = self.system.recogniser, self.system.phonetic
+        words = spoken_term(query, self.language)
+        try:
+            for model in (recogniser.model, (phonetic or recogniser).model):
+                model.spell_term(words, recogniser.lexicon)
+        except InputError as error:
+            raise InputError(f"the query {query!r}", error.cause) from None
+
+
+def save_model(model: Model, folder: Path) -> None:
+    recogniser, phonetic, filter_model = model.system.recogniser, model.system.phonetic, None
+    recogniser.model.save(folder / _DECODER_MODEL)
+    recogniser.lexicon.write(folder / _LEXICON)
+    recogniser.trigram.save(folder / _TRIGRAM)
+    if phonetic:
+        filter_model = _DECODER_MODEL if phonetic.model is recogniser.model else _FILTER_MODEL
+        phonetic.model.save(folder / filter_model)
+        save_filter(phonetic, folder)
+    description = _Description(
+        FORMAT_VERSION, model.language, filter_model, model.system.driven, recogniser.settings, model.calibration
+    )
+    write_json(folder / _DESCRIPTION, asdict(description))
+
+
+def load_model(path: str | PathLike[str]) -> Model:
+    """Opens a model directory, such as the recipe's `WORK/model`."""
+    folder = Path(path)
+    if not (folder / _DESCRIPTION).is_file():
+        cause = f"this is not a model directory: it has no {_DESCRIPTION}" if folder.exists() else "no such folder"
+        raise InputError(folder, cause)
+    fields = read_json(folder / _DESCRIPTION)
+    version = fields.get("format_version") if isinstance(fields, dict) else None
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(folder, f"the model has format {version}, newer than {FORMAT_VERSION}: upgrade kws-plugin")
+    description = parse_settings(_Description, fields, folder / _DESCRIPTION)
+    acoustic, phonetic = load_acoustic(folder / _DECODER_MODEL), None
+    if description.filter_model:
+        shared = description.filter_model == _DECODER_MODEL
+        phonetic = load_filter(folder, acoustic if shared else load_acoustic(folder / _FILTER_MODEL))
+    lexicon, trigram = read_lexicon(folder / _LEXICON, description.language), Trigram.load(folder / _TRIGRAM)
+    recogniser = Recogniser(acoustic, lexicon, trigram, description.decoder)
+    return Model(System(recogniser, phonetic, description.driven), description.calibration)

@@ -1,0 +1,34 @@
+"""The recipe's stages, for other recipes to call. Each takes `(work_dir, conf, nj)`; the first, a corpus too."""
+
+from kws_plugin.recipe.acoustic_spotting import spot_acoustically
+from kws_plugin.recipe.candidates import run_filters
+from kws_plugin.recipe.config import read_config
+from kws_plugin.recipe.data import prepare_data
+from kws_plugin.recipe.decoding import decode
+from kws_plugin.recipe.export import export_model
+from kws_plugin.recipe.features import compute_features
+from kws_plugin.recipe.filters import tune_filters
+from kws_plugin.recipe.gmm import align_corpus, train_gmm
+from kws_plugin.recipe.lang import prepare_lang
+from kws_plugin.recipe.networks import train_networks
+from kws_plugin.recipe.references import prepare_references
+from kws_plugin.recipe.results import write_results
+from kws_plugin.recipe.spotters import calibrate_spotters
+
+__all__ = [
+    "align_corpus",
+    "calibrate_spotters",
+    "compute_features",
+    "decode",
+    "export_model",
+    "prepare_data",
+    "prepare_lang",
+    "prepare_references",
+    "read_config",
+    "run_filters",
+    "spot_acoustically",
+    "train_gmm",
+    "train_networks",
+    "tune_filters",
+    "write_results",
+]

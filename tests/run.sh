@@ -1,0 +1,6 @@
+#!/usr/bin/env bash
+# Runs all the tests, installing what they need on first use. Arguments go to pytest.
+set -euo pipefail
+. "$(dirname "$0")/../local/setup.sh" recipe,dev
+cd "$root"
+exec pytest "$@"
