@@ -28,8 +28,12 @@ Prompt = tuple[Path, str]
 
 
 def read_prompts(folder: Path) -> list[Prompt]:
-    entries = (e for _, line in read_lines(folder / "core-sounds-fr.txt", ";") for e in _RUN_TOGETHER.split(line))
-    texts = {folder / f"{name.strip()}.wav": text.strip() for name, _, text in (e.partition(":") for e in entries)}
+    entries = (
+        e for _, line in read_lines(folder / "core-sounds-fr.txt", ";") for e in _RUN_TOGETHER.split(line)
+    )
+    texts = {
+        folder / f"{name.strip()}.wav": text.strip() for name, _, text in (e.partition(":") for e in entries)
+    }
     return [(path, text) for path, text in sorted(texts.items()) if text and path.is_file()]
 
 
@@ -53,7 +57,10 @@ def write_show(prompts: list[Prompt], stem: Path, rng: np.random.Generator) -> N
         gap = rng.normal(0, _GAP_LEVEL, int(rng.uniform(*_GAP_SECONDS) * RATE))
         pieces += [read_channel(open_audio(path), 0, RATE), gap]
         noise = f'<Event desc={quoteattr(text)} type="noise" extent="instantaneous"/>'
-        lines += [f'<Sync time="{position / RATE:.3f}"/>', escape(text) if spoken_words(text, "fr") else noise]
+        lines += [
+            f'<Sync time="{position / RATE:.3f}"/>',
+            escape(text) if spoken_words(text, "fr") else noise,
+        ]
         position += len(pieces[-2]) + len(gap)
     soundfile.write(stem.with_suffix(".wav"), to_int16(np.concatenate(pieces)), RATE)
     times = f'startTime="0" endTime="{position / RATE:.3f}"'
@@ -75,7 +82,9 @@ def write_corpus(folder: Path, out: Path) -> None:
     for part, prompts in split(read_prompts(folder)).items():
         (out / part).mkdir()
         for number, first in enumerate(range(0, len(prompts), _PROMPTS_PER_SHOW), 1):
-            write_show(prompts[first : first + _PROMPTS_PER_SHOW], out / part / f"ASTERISK_{part}_{number:02d}", rng)
+            write_show(
+                prompts[first : first + _PROMPTS_PER_SHOW], out / part / f"ASTERISK_{part}_{number:02d}", rng
+            )
 
 
 if __name__ == "__main__":

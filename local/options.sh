@@ -13,7 +13,7 @@ while [ $# -gt 0 ]; do
   esac
   name=${1#--}
   name=${name//-/_}
-  [[ $1 == --* && " stage stop_stage corpus conf work_dir nj ${more_options:-} " == *" $name "* ]] ||
+  [[ $1 == --* && " stage stop_stage corpus conf work_dir nj " == *" $name "* ]] ||
     fail "unknown option $1; see $0 --help"
   [ -n "${2:-}" ] || fail "$1 needs a value"
   case $name in
@@ -32,3 +32,9 @@ stage() {
 
 # Runs the `kws` stage $1 on the work folder.
 run() { kws "$1" --conf "$conf" ${nj:+--nj "$nj"} -- "${@:2}" "$work_dir"; }
+
+# For the recipes in egs/: once $corpus is ready, the rest is the main recipe.
+run_stages() {
+  "$root/run.sh" --corpus "$corpus" --conf "$conf" --work-dir "$work_dir" --stage "$stage" \
+    --stop-stage "$stop_stage" ${nj:+--nj "$nj"}
+}

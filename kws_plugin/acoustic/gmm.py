@@ -52,7 +52,9 @@ class _EagerGmm(AcousticModel):
 
     def stream(self) -> FrameStream:
         model = self._model
-        return _MappedStream(model.stream(), lambda x: np.column_stack([model.all_scores(x), model.background(x)]))
+        return _MappedStream(
+            model.stream(), lambda x: np.column_stack([model.all_scores(x), model.background(x)])
+        )
 
     def background(self, frames: np.ndarray) -> np.ndarray:
         return frames[:, -1]

@@ -42,7 +42,9 @@ def component_score(frames: np.ndarray, t: int, coefficients: np.ndarray, compon
 
 
 @inlined
-def frame_score(frames: np.ndarray, t: int, output: int, first: np.ndarray, coefficients: np.ndarray) -> float:
+def frame_score(
+    frames: np.ndarray, t: int, output: int, first: np.ndarray, coefficients: np.ndarray
+) -> float:
     """One log score on demand: a mixture's density, or without mixtures the frame's own entry."""
     if len(first) == 0:
         return frames[t, output]

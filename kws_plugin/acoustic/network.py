@@ -27,7 +27,12 @@ class NetworkModel(AcousticModel):
     kind = "onnx"
 
     def __init__(
-        self, front_end: FrontEnd, topology: Topology, graph: bytes, log_prior: np.ndarray, pieces: bytes = b""
+        self,
+        front_end: FrontEnd,
+        topology: Topology,
+        graph: bytes,
+        log_prior: np.ndarray,
+        pieces: bytes = b"",
     ) -> None:
         self.front_end, self.topology = front_end, topology
         self._graph, self._log_prior, self._pieces = graph, log_prior.astype(np.float32), pieces
@@ -76,7 +81,9 @@ class NetworkModel(AcousticModel):
 class _NetworkStream:
     def __init__(self, model: NetworkModel) -> None:
         self._model, self._features = model, FeatureStream(model.front_end)
-        self._states = {state.name: np.zeros(state.shape, np.float32) for state in model.session.get_inputs()[1:]}
+        self._states = {
+            state.name: np.zeros(state.shape, np.float32) for state in model.session.get_inputs()[1:]
+        }
         self._width = model.topology.num_outputs
         self._waiting = self._last = np.zeros((0, model.front_end.dimension), np.float32)
         self._to_skip = model.delay

@@ -65,7 +65,9 @@ def hmm_topology(units: Sequence[str], tying: np.ndarray, stay_probability: np.n
     leave[:, -1], advance[:, -1] = advance[:, -1], -np.inf
     left_class = np.minimum(np.arange(len(units) + 1), tying.shape[1] - 1).astype(np.int32)
     in_context = in_context.reshape(tying.shape[:-1]).astype(np.int32)
-    return Topology(tuple(units), Hmms(in_context, left_class, outputs.astype(np.int32), stay, advance, leave))
+    return Topology(
+        tuple(units), Hmms(in_context, left_class, outputs.astype(np.int32), stay, advance, leave)
+    )
 
 
 def monophone_tying(num_units: int) -> np.ndarray:
@@ -96,4 +98,6 @@ def ctc_topology(units: Sequence[str], marks_word_ends: bool) -> Topology:
     if not marks_word_ends:
         in_context[1, 0, unit, unit] = -1
     in_context[:, 0, SILENT_UNIT] = word_end[SILENT_UNIT]
-    return Topology(tuple(units), Hmms(in_context, np.zeros(count + 1, np.int32), outputs, stay, advance, leave))
+    return Topology(
+        tuple(units), Hmms(in_context, np.zeros(count + 1, np.int32), outputs, stay, advance, leave)
+    )

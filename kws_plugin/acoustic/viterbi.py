@@ -8,7 +8,9 @@ from kws_plugin.compiled import compiled, with_room
 
 
 @compiled
-def best_path(graph: StateGraph, frames: np.ndarray, mixtures: Mixtures, beam: float) -> tuple[np.ndarray, float]:
+def best_path(
+    graph: StateGraph, frames: np.ndarray, mixtures: Mixtures, beam: float
+) -> tuple[np.ndarray, float]:
     """The state at each frame and the path's log score; no states and -inf if no path reaches the end."""
     outputs, stay, enter, leave, first_arc, arc_target, arc_score = graph[:7]
     first, coefficients = mixtures

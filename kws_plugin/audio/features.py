@@ -102,7 +102,9 @@ class FeatureStream:
         frames = self.push(np.zeros(self._overhang + self._front_end.hop - 1, np.float32))
         if self._front_end.kind == "fbank":
             return frames
-        return np.concatenate([frames, self._with_deltas(np.repeat(self._context[-1:], _DELTA_REACH, axis=0))])
+        return np.concatenate(
+            [frames, self._with_deltas(np.repeat(self._context[-1:], _DELTA_REACH, axis=0))]
+        )
 
     def _with_deltas(self, static: np.ndarray) -> np.ndarray:
         padded = np.concatenate([self._context, static])

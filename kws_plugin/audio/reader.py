@@ -82,7 +82,9 @@ def _sound_blocks(sound: soundfile.SoundFile, path: Path) -> Iterator[np.ndarray
                 done += len(block)
                 yield block
         except soundfile.LibsndfileError as error:
-            raise InputError(path, f"damaged audio ({error})", f"after {done / sound.samplerate} s") from error
+            raise InputError(
+                path, f"damaged audio ({error})", f"after {done / sound.samplerate} s"
+            ) from error
 
 
 def open_container(stream: BufferedIOBase, name: str) -> Audio:

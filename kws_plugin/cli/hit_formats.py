@@ -39,14 +39,22 @@ class HitWriter:
     def close(self) -> None:
         if self._style == "kwslist":
             detections = sorted(
-                Detection(query.id, file, channel, hit.start, hit.end, hit.score, hit.score >= self._threshold)
+                Detection(
+                    query.id, file, channel, hit.start, hit.end, hit.score, hit.score >= self._threshold
+                )
                 for query in self._queries
                 for file, channel, hit in self._hits.get(query.text, ())
             )
-            sys.stdout.write(format_kwslist(detections, [query.id for query in self._queries], self._language))
+            sys.stdout.write(
+                format_kwslist(detections, [query.id for query in self._queries], self._language)
+            )
         sys.stdout.flush()
 
 
 def _as_text(value: object) -> object:
     """A spreadsheet would run a cell that starts like a formula."""
-    return f"'{value}" if isinstance(value, str) and value != "-" and value.startswith(_FORMULA_STARTS) else value
+    return (
+        f"'{value}"
+        if isinstance(value, str) and value != "-" and value.startswith(_FORMULA_STARTS)
+        else value
+    )

@@ -19,7 +19,11 @@ class _InOrder(click.Group):
         return list(self.commands)
 
 
-@click.group(cls=_InOrder, commands=[spot, score, prepare, *STAGE_COMMANDS], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_InOrder,
+    commands=[spot, score, prepare, *STAGE_COMMANDS],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(package_name="kws-plugin")
 def kws() -> None:
     """Spot spoken terms, score the hits, and run the stages of the recipe.

@@ -13,7 +13,9 @@ _COLUMNS = ("atwv", "mtwv", "otwv", "stwv", "map", "fom", "precision", "recall",
 @click.command()
 @click.option("--ecf", type=PATH, required=True, help="The audio that counts.")
 @click.option("--rttm", type=PATH, required=True, help="The reference's words.")
-@click.option("--kwlist", type=PATH, required=True, help="The queries; a `class` attribute splits the scores.")
+@click.option(
+    "--kwlist", type=PATH, required=True, help="The queries; a `class` attribute splits the scores."
+)
 @click.option("--stm", type=PATH, help="Split the scores by this transcript's condition labels.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, not a table.")
 @click.argument("hits", type=PATH)
@@ -34,7 +36,9 @@ def score(ecf: Path, rttm: Path, kwlist: Path, stm: Path | None, as_json: bool, 
         (s.details.get("condition", ""), Excerpt(s.recording, s.channel + 1, s.start, s.end or s.start))
         for s in (read_stm(stm) if stm else [])
     ]
-    scores = Breakdown(reference, segments).scores(read_kwslist(hits, {query.id for query in reference.queries}))
+    scores = Breakdown(reference, segments).scores(
+        read_kwslist(hits, {query.id for query in reference.queries})
+    )
     if as_json:
         click.echo(json.dumps(scores.pop("all") | scores))
         return

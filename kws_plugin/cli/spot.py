@@ -11,10 +11,14 @@ from kws_plugin.cli.stages import PATH
 
 @click.command()
 @click.option("--model", required=True, help="A model directory, such as the recipe's WORK/model.")
-@click.option("-q", "--query", "terms", multiple=True, metavar="TERM", help="A term to look for; repeat for more.")
+@click.option(
+    "-q", "--query", "terms", multiple=True, metavar="TERM", help="A term to look for; repeat for more."
+)
 @click.option("--queries", type=PATH, help="A file with one term a line, or a NIST kwlist.")
 @click.option("--format", "style", type=click.Choice(["text", "jsonl", "csv", "kwslist"]), default="text")
-@click.option("--threshold", type=click.FloatRange(0, 1), help="The least score of a hit; by default the model's.")
+@click.option(
+    "--threshold", type=click.FloatRange(0, 1), help="The least score of a hit; by default the model's."
+)
 @click.option("--rate", type=int, metavar="HZ", help="Standard input is raw 16-bit mono PCM at this rate.")
 @click.option("--nj", type=click.IntRange(1), default=1, help="How many files to search side by side.")
 @click.argument("audio", nargs=-1, required=True)

@@ -42,7 +42,9 @@ class SpotJob:
     def run(self, arguments: Sequence[str], rate: int | None, nj: int) -> bool:
         """Whether every query was searched in every recording."""
         if self._texts:
-            parallel_map(lambda name: self._search(name, rate), list(self._recordings(arguments)), nj, "files")
+            parallel_map(
+                lambda name: self._search(name, rate), list(self._recordings(arguments)), nj, "files"
+            )
             self._writer.close()
         return self._complete
 
@@ -59,12 +61,17 @@ class SpotJob:
         try:
             audio = _open(name, rate)
             spotters = [
-                Spotter(self._model, self._texts, rate=audio.rate, threshold=self._least) for _ in range(audio.channels)
+                Spotter(self._model, self._texts, rate=audio.rate, threshold=self._least)
+                for _ in range(audio.channels)
             ]
             seconds = audio.length and audio.length // audio.rate
-            with tqdm(desc=name, total=seconds, unit="s", leave=False, delay=2, disable=None if seconds else True) as bar:
+            with tqdm(
+                desc=name, total=seconds, unit="s", leave=False, delay=2, disable=None if seconds else True
+            ) as bar:
                 for block in audio.blocks:
-                    self._write(name, [spotter.feed(block[:, index]) for index, spotter in enumerate(spotters)])
+                    self._write(
+                        name, [spotter.feed(block[:, index]) for index, spotter in enumerate(spotters)]
+                    )
                     bar.update(len(block) // audio.rate)
             self._write(name, [spotter.finish() for spotter in spotters])
         except InputError as error:
@@ -85,4 +92,6 @@ def _open(name: str, rate: int | None) -> Audio:
     if name != _STANDARD_INPUT:
         return open_audio(Path(name))
     stream = open(sys.stdin.fileno(), "rb", closefd=False)  # noqa: SIM115 (the audio closes it)
-    return open_container(stream, "standard input") if rate is None else open_pcm(stream, "standard input", rate)
+    return (
+        open_container(stream, "standard input") if rate is None else open_pcm(stream, "standard input", rate)
+    )

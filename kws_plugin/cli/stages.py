@@ -15,7 +15,11 @@ _STAGES = {
     "features": ("features", "compute_features", "Decode the audio and compute PLP features."),
     "gmm": ("gmm", "train_gmm", "Train monophones, triphones and the UBM."),
     "align": ("gmm", "align_corpus", "Align every transcript, into CTM."),
-    "references": ("references", "prepare_references", "Make the ECF, RTTM and kwlist of the held-out parts."),
+    "references": (
+        "references",
+        "prepare_references",
+        "Make the ECF, RTTM and kwlist of the held-out parts.",
+    ),
     "networks": ("networks", "train_networks", "Train the neural acoustic models."),
     "filters": ("filters", "tune_filters", "Tune each phonetic filter for its recall."),
     "candidates": ("candidates", "run_filters", "Run each filter over the held-out parts."),
@@ -30,7 +34,9 @@ PATH = click.Path(path_type=Path, readable=False)
 
 def jobs_option(command: Callable[..., None]) -> Callable[..., None]:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return click.option("--nj", type=click.IntRange(1), default=cores, help="Cores to use; all by default.")(command)
+    return click.option("--nj", type=click.IntRange(1), default=cores, help="Cores to use; all by default.")(
+        command
+    )
 
 
 @contextmanager
@@ -38,7 +44,9 @@ def needing_recipe_extra() -> Iterator[None]:
     try:
         yield
     except ModuleNotFoundError as error:
-        raise click.ClickException(f"{error.name} is missing: in the clone, run pip install '.[recipe]'") from error
+        raise click.ClickException(
+            f"{error.name} is missing: in the clone, run pip install '.[recipe]'"
+        ) from error
 
 
 def _stage_command(name: str, module: str, function: str, summary: str) -> click.Command:

@@ -17,19 +17,24 @@ def read_kaldi(folder: Path) -> Transcripts:
         is_command = location.endswith("|")
         audio[recording] = Source(location[:-1].strip(), True) if is_command else locate(location, folder)
     spans, speakers, genders = (
-        _table(folder / name) if (folder / name).exists() else {} for name in ("segments", "utt2spk", "spk2gender")
+        _table(folder / name) if (folder / name).exists() else {}
+        for name in ("segments", "utt2spk", "spk2gender")
     )
     segments = []
     for utterance, (number, text) in _table(folder / "text").items():
         if spans and utterance not in spans:
             raise InputError(folder / "text", f"{utterance!r} is not in segments", number)
-        recording, start, end = _span(folder / "segments", *spans[utterance]) if spans else (utterance, 0, None)
+        recording, start, end = (
+            _span(folder / "segments", *spans[utterance]) if spans else (utterance, 0, None)
+        )
         if recording not in audio:
             raise InputError(folder / "text", f"the recording {recording!r} is not in wav.scp", number)
         speaker = speakers.get(utterance, (0, utterance))[1]
         gender = _GENDERS.get(genders.get(speaker, (0, ""))[1])
         segments.append(
-            Segment(recording, start, end, text, speaker, folder / "text", number, gender=gender, id=utterance)
+            Segment(
+                recording, start, end, text, speaker, folder / "text", number, gender=gender, id=utterance
+            )
         )
     return Transcripts(segments, audio)
 

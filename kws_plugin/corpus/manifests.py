@@ -47,7 +47,9 @@ def read_sources(path: Path) -> dict[str, Source]:
 
 def make_recording(name: str, source: Source, rate: int, channels: int, samples: int) -> Recording:
     kind = "command" if source.is_command else "file"
-    return Recording(name, [AudioSource(kind, list(range(channels)), source.location)], rate, samples, samples / rate)
+    return Recording(
+        name, [AudioSource(kind, list(range(channels)), source.location)], rate, samples, samples / rate
+    )
 
 
 def read_lhotse(folder: Path) -> Transcripts:

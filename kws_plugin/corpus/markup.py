@@ -4,9 +4,10 @@ import re
 
 from kws_plugin.text.normalise import Language, normalise
 
-_EVENT = re.compile(r"\[[^\[\]]*\]|\{[^{}]*\}|<[\w/-]+>|(?<!\S):[a-z]{2,3}\b")  # `:fra` tags a borrowed word
+# `:fra` tags a borrowed word, and `%hum` is a hesitation.
+_EVENT = re.compile(r"\[[^\[\]]*\]|\{[^{}]*\}|<[\w/-]+>|(?<!\S):[a-z]{2,3}\b|(?<!\w)%[^\W\d]\w*")
 _ALTERNATIVES = re.compile(r"\{([^{}/]*)/[^{}]*\}")
-_NIST_OPTIONAL = re.compile(r"\((%?[^\s()]+)\)")
+_NIST_OPTIONAL = re.compile(r"\(([^\s()]+)\)")
 _UNSAID = re.compile(r"(?<![\w'])\([^()]*\)(?!\w)")
 _FRAGMENT = re.compile(
     r"(?<![\w'’()-])(?:"
@@ -35,8 +36,4 @@ def spoken_words(text: str, language: Language) -> list[str]:
 def without_nist_marks(text: str) -> str:
     """In STM, brackets hold a word that was said but is optional, and braces hold alternatives."""
     text = _ALTERNATIVES.sub(lambda match: match[1].replace("@", " "), text)
-    return " ".join(
-        ("" if match[1].startswith("%") else match[1]) if (match := _NIST_OPTIONAL.fullmatch(word)) else word
-        for word in text.split()
-        if not word.startswith("%") or word == "%"
-    )
+    return " ".join(match[1] if (match := _NIST_OPTIONAL.fullmatch(word)) else word for word in text.split())

@@ -24,7 +24,7 @@ _END_TOLERANCE = 0.5  # seconds that a transcript may run past its audio
 log = logging.getLogger(__name__)
 
 
-def _files(folder: Path, suffix: str) -> list[Path]:
+def files_below(folder: Path, suffix: str) -> list[Path]:
     if folder.is_file():
         return [folder]
     return sorted(p for p in folder.rglob("*") if p.suffix.lower() == suffix and not p.name.startswith("."))
@@ -35,9 +35,9 @@ def detect_format(folder: Path) -> Format:
         return "lhotse"
     if (folder / "wav.scp").exists():
         return "kaldi"
-    if _files(folder, ".trs"):
+    if files_below(folder, ".trs"):
         return "trs"
-    if _files(folder, ".stm"):
+    if files_below(folder, ".stm"):
         return "stm"
     raise InputError(folder, "no transcripts: expected .trs or .stm files, a wav.scp, or lhotse manifests")
 
@@ -51,10 +51,10 @@ def read_transcripts(folder: Path, kind: Format, spontaneity: Path | None = None
         segments, audio = found.segments, found.audio
     else:
         read = read_trs if kind == "trs" else read_stm
-        segments = [segment for path in _files(folder, f".{kind}") for segment in read(path)]
+        segments = [segment for path in files_below(folder, f".{kind}") for segment in read(path)]
         audio = match_audio({s.recording for s in segments}, folder if folder.is_dir() else folder.parent)
     if not segments:
-        files = _files(folder, f".{kind}") or [folder / "text" if kind == "kaldi" else folder]
+        files = files_below(folder, f".{kind}") or [folder / "text" if kind == "kaldi" else folder]
         raise InputError(files[0], f"no transcribed segment in {kind} format")
     spontaneity = spontaneity or min(folder.glob("spontaneity.*"), default=None)
     return Transcripts(with_spontaneity(segments, spontaneity) if spontaneity else segments, audio)
@@ -95,7 +95,9 @@ def write_manifests(
     manifests.write_manifest(out / manifests.RECORDINGS, described)
     manifests.write_manifest(out / manifests.SUPERVISIONS, (s for s in supervisions.values() if s.text))
     manifests.write_manifest(out / manifests.NON_SPEECH, (s for s in supervisions.values() if not s.text))
-    log.info("%d segments in %d recordings, %d with audio", len(supervisions), len(by_recording), len(sources))
+    log.info(
+        "%d segments in %d recordings, %d with audio", len(supervisions), len(by_recording), len(sources)
+    )
     return described
 
 

@@ -38,7 +38,16 @@ class Decoder:
     def restart(self, frame: int = 0, new_sentence: bool = False) -> None:
         """Forgets all audio. Unless a sentence starts here, the first word has no history."""
         search, fan_out = self._search, self.recogniser.network.fan_out
-        search.status[0] = (frame, self._status["stamp"], 0, 2, 0, self.recogniser.settings.beam, -np.inf, -np.inf)
+        search.status[0] = (
+            frame,
+            self._status["stamp"],
+            0,
+            2,
+            0,
+            self.recogniser.settings.beam,
+            -np.inf,
+            -np.inf,
+        )
         search.lattice.counts[:] = 1, 0
         search.lattice.nodes[0] = (0, NO_ARC, frame)
         previous = START_ID if new_sentence else NO_WORD
@@ -71,7 +80,9 @@ class Decoder:
         scale = settings.posterior_scale / settings.lm_weight
         pause = round(LONGEST_PAUSE_SECONDS / self.recogniser.model.frame_seconds)
         tree = self.overlay.current()[1]
-        return merge_overlapping(find_matches(self._search.lattice, frontier, tree, first_frame, scale, pause))
+        return merge_overlapping(
+            find_matches(self._search.lattice, frontier, tree, first_frame, scale, pause)
+        )
 
     def transcribe(self, frames: np.ndarray) -> tuple[list[TimedWord], float]:
         """The best sentence for a whole utterance, and its score."""
@@ -79,7 +90,10 @@ class Decoder:
         self.advance(frames)
         frontier, network = self.frontier(ended=True), self.overlay.current()[0]
         for index, last in enumerate(self._word_exits(ended=True)):
-            history = [NO_WORD if w == NO_WORD else int(network.words[w]["lm_word"]) for w in last[["older", "previous"]].item()]
+            history = [
+                NO_WORD if w == NO_WORD else int(network.words[w]["lm_word"])
+                for w in last[["older", "previous"]].item()
+            ]
             frontier.scores[index] += network.lm_weight * ngram_score(network.ngrams, *history, END_ID)
         best = np.argmax(frontier.scores)
         path = best_words(self._search.lattice, frontier.nodes[best]).tolist()

@@ -9,9 +9,12 @@ from kws_plugin.compiled import compiled, inlined, with_room
 from kws_plugin.decode.lattice import PAUSE, Frontier, Lattice, at, is_kept, oldest_arc
 from kws_plugin.lm.trigram import WORD_BITS, find_sorted
 
-MATCH = np.dtype([("term", "i8"), ("start", "i8"), ("end", "i8"), ("posterior", "f8"), ("best", "i8")], align=True)
+MATCH = np.dtype(
+    [("term", "i8"), ("start", "i8"), ("end", "i8"), ("posterior", "f8"), ("best", "i8")], align=True
+)
 _PARTIAL = np.dtype(
-    [("state", "i8"), ("start", "i8"), ("end", "i8"), ("best", "i8"), ("next", "i8"), ("forward", "f8")], align=True
+    [("state", "i8"), ("start", "i8"), ("end", "i8"), ("best", "i8"), ("next", "i8"), ("forward", "f8")],
+    align=True,
 )
 _NEGLIGIBLE = np.log(1e-9)
 
@@ -36,7 +39,9 @@ def build_term_tree(terms: Mapping[int, Sequence[int]]) -> TermTree:
                 ending.append(-1)
         ending[state] = term
     keys = sorted(children)
-    return TermTree(*(np.array(values, np.int64) for values in (keys, [children[key] for key in keys], ending)))
+    return TermTree(
+        *(np.array(values, np.int64) for values in (keys, [children[key] for key in keys], ending))
+    )
 
 
 @inlined
@@ -128,7 +133,12 @@ def find_matches(
                 if tree.terms[new.state] >= 0:
                     matches = with_room(matches, match_count + 1)
                     match = matches[match_count]
-                    match.term, match.start, match.end, match.best = tree.terms[new.state], new.start, end, new.best
+                    match.term, match.start, match.end, match.best = (
+                        tree.terms[new.state],
+                        new.start,
+                        end,
+                        new.best,
+                    )
                     match.posterior = np.exp(new.forward + backward[target])
                     match_count += 1
             partial_count += _add_partial(partials, partial_count, heads, target)
@@ -158,8 +168,13 @@ def merge_overlapping(matches: np.ndarray) -> np.ndarray:
     for match in merged:
         for other in merged[:count]:
             overlap = min(match.end, other.end) - max(match.start, other.start)
-            if match.term == other.term and 2 * overlap > min(match.end - match.start, other.end - other.start):
-                other.posterior, other.best = min(other.posterior + match.posterior, 1.0), other.best or match.best
+            if match.term == other.term and 2 * overlap > min(
+                match.end - match.start, other.end - other.start
+            ):
+                other.posterior, other.best = (
+                    min(other.posterior + match.posterior, 1.0),
+                    other.best or match.best,
+                )
                 break
         else:
             merged[count] = match

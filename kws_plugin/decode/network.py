@@ -21,7 +21,9 @@ from kws_plugin.text.lexicon import Lexicon
 class Recogniser:
     """Read-only once built, so any number of decoders can share it."""
 
-    def __init__(self, model: AcousticModel, lexicon: Lexicon, trigram: Trigram, settings: DecoderSettings) -> None:
+    def __init__(
+        self, model: AcousticModel, lexicon: Lexicon, trigram: Trigram, settings: DecoderSettings
+    ) -> None:
         self.model, self.lexicon, self.trigram, self.settings = model, lexicon, trigram, settings
         self.bias = (-settings.prior_weight * model.log_prior).astype(np.float32)
         weight = settings.lm_weight
@@ -32,8 +34,12 @@ class Recogniser:
             if index >= len(SPECIAL_WORDS) and word in lexicon.entries
             for spelling in model.spell(word, lexicon)
         ]
-        trees = prefix_tree.with_words(prefix_tree.empty_trees(len(model.topology.units)), prefix_tree.LEXICON, entries)
-        trees = prefix_tree.with_unit_loop(trees, UNKNOWN_ID, unigrams[UNKNOWN_ID], weight * settings.unknown_unit_score)
+        trees = prefix_tree.with_words(
+            prefix_tree.empty_trees(len(model.topology.units)), prefix_tree.LEXICON, entries
+        )
+        trees = prefix_tree.with_unit_loop(
+            trees, UNKNOWN_ID, unigrams[UNKNOWN_ID], weight * settings.unknown_unit_score
+        )
         words = np.zeros(len(trigram.words), WORD)
         words["lm_word"] = np.arange(len(words))
         self.network = Network(
@@ -80,7 +86,9 @@ class Overlay:
         entries = []
         for position, (word, index) in enumerate(zip(words, ids, strict=True)):
             boosted = (1 - settings.alphas[min(position, 2)]) * self._recogniser.term_score([word])
-            entries += [(index, s, settings.lm_weight * (boosted + settings.word_score)) for s in spellings[word]]
+            entries += [
+                (index, s, settings.lm_weight * (boosted + settings.word_score)) for s in spellings[word]
+            ]
         trees = prefix_tree.with_words(self._network.trees, prefix_tree.OVERLAY, entries)
         self._network = self._network._replace(trees=trees)
 

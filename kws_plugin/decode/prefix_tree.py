@@ -32,7 +32,9 @@ class Trees(NamedTuple):
 
 
 def empty_trees(num_units: int) -> Trees:
-    return Trees(np.full((num_units, 3), -1, np.int32), np.empty(0, NODE), np.empty(0, ENDING), np.zeros(2, int))
+    return Trees(
+        np.full((num_units, 3), -1, np.int32), np.empty(0, NODE), np.empty(0, ENDING), np.zeros(2, int)
+    )
 
 
 def with_words(trees: Trees, tree: int, words: Sequence[tuple[int, Spelling, float]]) -> Trees:
@@ -74,7 +76,9 @@ def _with_room(trees: Trees, nodes: int, endings: int) -> Trees:
 
 
 @compiled
-def _insert(trees: Trees, tree: int, words: np.ndarray, scores: np.ndarray, units: np.ndarray, ends: np.ndarray) -> None:
+def _insert(
+    trees: Trees, tree: int, words: np.ndarray, scores: np.ndarray, units: np.ndarray, ends: np.ndarray
+) -> None:
     roots, nodes, endings, used = trees
     for i in range(len(words)):
         parent = -1

@@ -26,7 +26,8 @@ _CONTEXT = [
     ("unit", "i4"),
 ]
 INSTANCE = np.dtype(
-    [*_CONTEXT, ("hmm", "i4"), ("keeps_previous", "i4"), ("score", "f8", STATES), ("origin", "i8", STATES)], align=True
+    [*_CONTEXT, ("hmm", "i4"), ("keeps_previous", "i4"), ("score", "f8", STATES), ("origin", "i8", STATES)],
+    align=True,
 )
 EXIT = np.dtype([*_CONTEXT, ("score", "f8"), ("origin", "i8")], align=True)
 SLOT = np.dtype([("stamp", "i4"), ("index", "i4")], align=True)
@@ -95,7 +96,13 @@ def advance(network: Network, search: Search, frames: np.ndarray, best_scores: n
 
 @inlined
 def _hash(older: int, previous: int, word: int, place: int, hmm: int) -> int:
-    mixed = older * 0x2545F491 + previous * 0x61C88647 + word * 0x1B873593 + place * 0x4CF5AD43 + hmm * 0x3C6EF372F
+    mixed = (
+        older * 0x2545F491
+        + previous * 0x61C88647
+        + word * 0x1B873593
+        + place * 0x4CF5AD43
+        + hmm * 0x3C6EF372F
+    )
     return mixed ^ (mixed >> 19)
 
 
@@ -132,7 +139,9 @@ def _step_instances(network: Network, search: Search, scores: np.ndarray) -> Non
 
 
 @inlined
-def _enter(search: Search, source: np.record, word: int, place: int, unit: int, hmm: int, score: float) -> int:
+def _enter(
+    search: Search, source: np.record, word: int, place: int, unit: int, hmm: int, score: float
+) -> int:
     """Puts a path into the first state of an instance. Returns the instance if it is new, or else -1."""
     status, slots = search.status[0], search.slots
     slot = _hash(source.older, source.previous, word, place, hmm)
@@ -203,7 +212,10 @@ def _enter_node(
             if total > status.best - min(status.beam, network.word_beam):
                 new = _enter(search, source, word, fan_out.group[branch], unit, hmm, total)
                 if new >= 0:
-                    search.instances[new].bigram, search.instances[new].keeps_previous = bigram, keeps_previous
+                    search.instances[new].bigram, search.instances[new].keeps_previous = (
+                        bigram,
+                        keeps_previous,
+                    )
 
 
 @inlined
@@ -249,7 +261,10 @@ def _collect_exits(network: Network, search: Search) -> None:
     status = search.status[0]
     _narrow_beam(network, search)
     status.exits = 0
-    status.floor, status.word_floor = status.best - status.beam, status.best - min(status.beam, network.word_beam)
+    status.floor, status.word_floor = (
+        status.best - status.beam,
+        status.best - min(status.beam, network.word_beam),
+    )
     for index in range(status.active):
         one = search.instances[index]
         score, origin = -np.inf, 0

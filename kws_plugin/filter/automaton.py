@@ -6,37 +6,38 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kws_plugin.acoustic.graph import RANK, Spelling, StateGraph, word_graph
+from kws_plugin.acoustic.graph import RANK, WORD, Spelling, StateGraph, word_graph
 from kws_plugin.acoustic.model import AcousticModel
 from kws_plugin.filter.settings import FilterSettings
-from kws_plugin.filter.smart import best_start
+from kws_plugin.filter.smart import best_part
 from kws_plugin.filter.statistics import Statistics
 
+_UNIT_SECONDS = 0.08
 # Numbers of states and arcs count from the term's first, so that terms can be put end to end.
 STATE = np.dtype(
     [
         ("cost", "f4"),  # of the best path here; infinite if there is none
         ("dwell", "i4"),  # how many frames that path has spent here
         ("start", "i8"),
-        ("origin", "i4"),  # the state that it started in
         ("output", "i4"),
         ("first_arc", "i4"),
         ("end_arc", "i4"),
         ("stay", "f4"),
         ("bound", "f4"),  # a path that costs more stops here
-        ("is_entry", "?"),  # the cascade starts here
-        ("is_before", "?"),  # comes before the smart part, and is tried backwards
-        ("opens", "?"),  # the term starts here
+        ("opens", "?"),
         ("closes", "?"),
     ],
     align=True,
 )
 ARC = np.dtype([("target", "i4"), ("cost", "f4")], align=True)
 TERM = np.dtype(
-    [(name, "i8") for name in ("id", "first_state", "first_arc", "first_entry", "end_entry", "end_alive", "units")]
-    + [("threshold", "f8")]
+    [
+        (name, "i8")
+        for name in ("id", "first_state", "first_arc", "first_entry", "end_entry", "end_alive", "units")
+    ]
+    + [("threshold", "f8"), ("lead", "i8"), ("tail", "i8")]  # frames for what a smart query leaves out
     # The best match so far of the occurrence under way.
-    + [("cost", "f8"), ("start", "i8"), ("end", "i8"), ("origin", "i8")],
+    + [("cost", "f8"), ("start", "i8"), ("end", "i8")],
     align=True,
 )
 
@@ -55,22 +56,28 @@ class PhoneticFilter:
     statistics: Statistics
     settings: FilterSettings
     level: float
+    # Frames then gain as well as cost, and transitions count: the total is a true likelihood ratio.
+    exact_ratio: bool = False
 
     def automaton(self, words: Sequence[Sequence[Spelling]]) -> Automaton:
         settings, graph = self.settings, word_graph(words, self.model.topology, whole_utterance=False)
         rank = graph.nodes[graph.node, RANK]
-        units = sum(len(variants[0]) for variants in words)
-        start = best_start(graph, self.statistics.pass_rate, self.model.mixtures, settings) if settings.smart else 0
-        states, arcs = _unbounded(graph, settings.transitions)
+        part = whole = range(sum(len(variants[0]) for variants in words))
+        states, arcs = _unbounded(graph, self.exact_ratio)
         if self.model.topology.has_triphones:
             _trim_edges(states)
-        _mark_entries(states, arcs, rank, start)
-        threshold = self.level * (units + settings.segment_slack)
+        if settings.smart:
+            part = best_part(graph, self.statistics.stranger_cost, self.model.mixtures, settings, self.level)
+            _keep_part(states, arcs, graph, part)
+        threshold = self.level * (len(part) + settings.segment_slack)
         if settings.prune:
-            tried = np.where(states["is_before"], units - rank, rank - start + 1)
-            states["bound"] = np.minimum(states["bound"], np.minimum(self.level * (tried + settings.slack), threshold))
-        entries = np.flatnonzero(states["is_entry"])
-        term = (0, 0, 0, entries[0], entries[-1] + 1, 0, units, threshold, np.inf, 0, 0, 0)
+            bounds = np.minimum(self.level * (rank - part.start + 1 + settings.slack), threshold)
+            states["bound"] = np.minimum(states["bound"], bounds)
+        entries = np.flatnonzero(states["opens"])
+        lead, tail = (
+            round(n * _UNIT_SECONDS / self.model.frame_seconds) for n in (part.start, whole.stop - part.stop)
+        )
+        term = (0, 0, 0, entries[0], entries[-1] + 1, 0, len(part), threshold, lead, tail, np.inf, 0, 0)
         return Automaton(np.array([term], TERM), states, arcs)
 
 
@@ -91,11 +98,15 @@ def _trim_edges(states: np.ndarray) -> None:
     states["opens"], states["closes"] = np.roll(states["opens"], 1), np.roll(states["closes"], -1)
 
 
-def _mark_entries(states: np.ndarray, arcs: np.ndarray, rank: np.ndarray, start: int) -> None:
-    states["is_before"] = rank < start
-    from_before = np.repeat(states["is_before"], states["end_arc"] - states["first_arc"])
-    states["is_entry"][arcs["target"][from_before]] = True
-    states["is_entry"] = (states["is_entry"] | states["opens"]) & ~states["is_before"]
+def _keep_part(states: np.ndarray, arcs: np.ndarray, graph: StateGraph, part: range) -> None:
+    """A pause has the rank of the unit before it, and counts as inside only if another unit follows."""
+    rank, pause = graph.nodes[graph.node, RANK], graph.nodes[graph.node, WORD] < 0
+    before, after = rank < part.start, rank + pause >= part.stop
+    sources = np.repeat(np.arange(len(states)), np.diff(graph.first_arc))
+    states["opens"][arcs["target"][before[sources]]] = True
+    states["closes"][sources[after[arcs["target"]]]] = True
+    states["opens"] &= ~before
+    states["bound"][before | after] = -np.inf
 
 
 def joined(parts: Sequence[Automaton]) -> tuple[Automaton, list[Automaton]]:
@@ -107,6 +118,9 @@ def joined(parts: Sequence[Automaton]) -> tuple[Automaton, list[Automaton]]:
         for column in zip(*parts, strict=True)
     )
     whole = Automaton(*tables)
-    whole.terms["first_state"], whole.terms["first_arc"] = np.append(0, ends[:-1, 1]), np.append(0, ends[:-1, 2])
+    whole.terms["first_state"], whole.terms["first_arc"] = (
+        np.append(0, ends[:-1, 1]),
+        np.append(0, ends[:-1, 2]),
+    )
     views = (np.split(table, table_ends[:-1]) for table, table_ends in zip(whole, ends.T, strict=True))
     return whole, [Automaton(*view) for view in zip(*views, strict=True)]

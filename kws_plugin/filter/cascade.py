@@ -10,7 +10,6 @@ from kws_plugin.filter import kernel
 from kws_plugin.filter.automaton import Automaton, PhoneticFilter, joined
 from kws_plugin.filter.kernel import CACHED, CANDIDATE, Scorer, Window
 
-LONGEST_TERM_SECONDS = 10.0
 NO_CANDIDATES = np.zeros(0, CANDIDATE)
 _LONGEST_DWELL_SECONDS = 0.7  # a pause between a term's words, and the edges of those words
 _HOLD_SECONDS = 0.12
@@ -30,12 +29,11 @@ class Cascade:
         self._source = model = source or phonetic.model
         settings, statistics = phonetic.settings, phonetic.statistics
         outputs = np.zeros(model.topology.num_outputs, CACHED)
-        outputs["frame"], outputs["par"] = -1, statistics.mean - settings.tolerance * statistics.deviation
+        outputs["frame"], outputs["par"] = -1, statistics.par
         outputs["floor"] = statistics.floor if settings.prune else -np.inf
         dwell, hold = (round(s / model.frame_seconds) for s in (_LONGEST_DWELL_SECONDS, _HOLD_SECONDS))
-        self._scorer = Scorer(model.mixtures, outputs, -float(settings.credit), dwell, hold)
-        self._history = round(LONGEST_TERM_SECONDS / model.frame_seconds) if settings.smart else 0
-        self._window = Window(np.zeros((0, 0), np.float32), np.zeros(0, np.float32), 0)
+        self._scorer = Scorer(model.mixtures, outputs, -np.inf if phonetic.exact_ratio else 0.0, dwell, hold)
+        self._frame = 0
         self._parts: dict[int, Automaton] = {}
         self._whole: Automaton | None = None
 
@@ -51,16 +49,11 @@ class Cascade:
         if not len(frames):
             return NO_CANDIDATES
         background = self._source.background(frames) if background is None else background
-        old = self._window
-        frame, kept = old.first_frame + len(old.frames), min(len(old.frames), self._history)
-        if kept:
-            frames = np.concatenate([old.frames[-kept:], frames])
-            background = np.concatenate([old.background[-kept:], background])
-        self._window = Window(np.ascontiguousarray(frames), background.astype(np.float32), frame - kept)
-        found, end = [NO_CANDIDATES], frame - kept + len(frames)
-        while self._parts and frame < end:
+        window = Window(np.ascontiguousarray(frames), background.astype(np.float32), self._frame)
+        found, frame, self._frame = [NO_CANDIDATES], self._frame, self._frame + len(frames)
+        while self._parts and frame < self._frame:
             out = np.empty(2 * len(self._parts) + 256, CANDIDATE)
-            frame, count = kernel.run(self._automaton(), self._scorer, self._window, frame, out)
+            frame, count = kernel.run(self._automaton(), self._scorer, window, frame, out)
             found.append(out[:count])
         return self._in_seconds(found[-1] if len(found) <= 2 else np.concatenate(found))
 
@@ -69,7 +62,7 @@ class Cascade:
         if not self._parts:
             return NO_CANDIDATES
         out = np.empty(len(self._parts), CANDIDATE)
-        return self._in_seconds(out[: kernel.flush(self._automaton(), self._scorer, self._window, out)])
+        return self._in_seconds(out[: kernel.flush(self._automaton(), out)])
 
     def _automaton(self) -> Automaton:
         if self._whole is None:

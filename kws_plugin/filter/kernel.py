@@ -21,8 +21,6 @@ class Scorer(NamedTuple):
 
 
 class Window(NamedTuple):
-    """The frames to run, after enough earlier ones to go back over a term's beginning."""
-
     frames: np.ndarray
     background: np.ndarray
     first_frame: int  # the number of row 0
@@ -35,7 +33,10 @@ def _frame_cost(scorer: Scorer, window: Window, frame: int, output: int) -> floa
         row = frame - window.first_frame
         score = frame_score(window.frames, row, output, scorer.mixtures.first, scorer.mixtures.coefficients)
         ratio = score - window.background[row]
-        entry.frame, entry.cost = frame, np.inf if ratio < entry.floor else max(scorer.least_cost, entry.par - ratio)
+        entry.frame, entry.cost = (
+            frame,
+            np.inf if ratio < entry.floor else max(scorer.least_cost, entry.par - ratio),
+        )
     return entry.cost
 
 
@@ -51,22 +52,24 @@ def run(automaton: Automaton, scorer: Scorer, window: Window, frame: int, out: n
             if term.cost < np.inf:
                 is_another = best >= 0 and 2 * automaton.states[best].start >= term.start + term.end
                 if is_another or frame - term.end >= scorer.hold:
-                    count += _release(automaton, scorer, window, term, out[count])
+                    _release(term, out[count])
+                    count += 1
             if best >= 0 and automaton.states[best].cost <= term.cost:
                 last = automaton.states[best]
                 if last.cost < term.cost or last.start <= term.start:
-                    term.cost, term.start, term.origin = last.cost, last.start, last.origin
+                    term.cost, term.start = last.cost, last.start
                 term.end = frame + 1
         frame += 1
     return frame, count
 
 
 @compiled_in_place
-def flush(automaton: Automaton, scorer: Scorer, window: Window, out: np.ndarray) -> int:
+def flush(automaton: Automaton, out: np.ndarray) -> int:
     count = 0
     for index in range(len(automaton.terms)):
         if automaton.terms[index].cost < np.inf:
-            count += _release(automaton, scorer, window, automaton.terms[index], out[count])
+            _release(automaton.terms[index], out[count])
+            count += 1
     return count
 
 
@@ -81,13 +84,12 @@ def _move_paths(automaton: Automaton, scorer: Scorer, term: np.record, frame: in
                 arc = automaton.arcs[term.first_arc + index]
                 target = automaton.states[term.first_state + arc.target]
                 if state.cost + arc.cost <= target.cost and state.cost + arc.cost <= target.bound:
-                    target.cost, target.start, target.origin = state.cost + arc.cost, state.start, state.origin
-                    target.dwell = 0
+                    target.cost, target.start, target.dwell = state.cost + arc.cost, state.start, 0
                     term.end_alive = max(term.end_alive, arc.target + 1)
             state.dwell += 1
             state.cost = state.cost + state.stay if state.dwell < scorer.longest_dwell else np.inf
-        if state.is_entry and state.cost > 0:
-            state.cost, state.start, state.origin, state.dwell = 0, frame, number, 0
+        if state.opens and state.cost > 0:
+            state.cost, state.start, state.dwell = 0, frame, 0
 
 
 @inlined
@@ -108,49 +110,7 @@ def _apply_filters(automaton: Automaton, scorer: Scorer, window: Window, term: n
     return best
 
 
-@compiled_in_place
-def _release(automaton: Automaton, scorer: Scorer, window: Window, term: np.record, out: np.record) -> int:
-    """Writes the pending match to `out` and returns 1, unless what precedes its smart part fails."""
-    cost, start = term.cost, term.start
-    if not automaton.states[term.first_state + term.origin].opens:
-        cost, start = _go_back(automaton, scorer, window, term)
-    out.term, out.start, out.end, out.cost = term.id, start, term.end, cost / term.units
-    term.cost = np.inf
-    return int(cost <= term.threshold)
-
-
 @inlined
-def _go_back(automaton: Automaton, scorer: Scorer, window: Window, term: np.record) -> tuple[float, int]:
-    """Runs the filters before the smart part, backwards in time: the whole term's cost, and its start."""
-    states, entry = automaton.states, automaton.states[term.first_state + term.origin]
-    best, start, at_entry = np.inf, term.start, term.cost
-    frame, alive = term.start - 1, True
-    while alive and frame >= window.first_frame:
-        alive = False
-        for number in range(term.origin):
-            state = states[term.first_state + number]
-            if not state.is_before:
-                continue
-            state.dwell += 1
-            cost = state.cost if state.dwell < scorer.longest_dwell else np.inf
-            for index in range(state.first_arc, state.end_arc):
-                target = automaton.arcs[term.first_arc + index].target
-                later = states[term.first_state + target]
-                onward = at_entry if target == term.origin else later.cost if later.is_before else np.inf
-                if onward <= cost:
-                    cost, state.dwell = onward, 0
-            if cost < best and cost <= state.bound:
-                cost += _frame_cost(scorer, window, frame, state.output)
-            state.cost = cost if cost < best and cost <= state.bound else np.inf
-            if state.opens and state.cost < best:
-                best, start = state.cost, frame
-            alive = alive or state.cost < np.inf
-        if at_entry < np.inf:
-            at_entry += _frame_cost(scorer, window, frame, entry.output)
-            if at_entry >= best or at_entry > term.threshold or term.start - frame >= scorer.longest_dwell:
-                at_entry = np.inf
-        frame, alive = frame - 1, alive or at_entry < np.inf
-    for number in range(term.origin):
-        if states[term.first_state + number].is_before:
-            states[term.first_state + number].cost = np.inf
-    return best, start
+def _release(term: np.record, out: np.record) -> None:
+    out.term, out.start, out.end = term.id, term.start - term.lead, term.end + term.tail
+    out.cost, term.cost = term.cost / term.units, np.inf

@@ -17,12 +17,12 @@ class FilterSettings:
     recall: float = bounded(0.985, 0.01, 1)
     prune: bool = True  # if not, only the whole term's cost is tested: the papers' baseline
     frame_quantile: float | None = bounded(None, 0, 0.5)  # the share of training frames that fail at once
-    tolerance: float = bounded(0.0, 0, 10)  # a frame this many deviations below its state's mean costs nothing
-    credit: float = bounded(0.0, 0)  # the most that a better frame earns back
-    transitions: bool = False  # count the HMM's transition scores too
+    tolerance: float = bounded(
+        1.5, 0, 10
+    )  # a frame this many deviations below its state's mean costs nothing
     slack: float = bounded(3.0, 0)
     segment_slack: float = bounded(1.0, -0.9)
     margin: float = bounded(0.4, 0, 2)  # seconds around a candidate that go on to level 2
     smart: bool = False
-    gamma: float = bounded(30.0, 0)  # what a false match of the smart part costs, in filters
-    independence: float = bounded(0.35, 0.01, 1)  # the power of each pass rate, as frames are correlated
+    gamma: float = bounded(30.0, 0)  # what a smart query's false match is worth, in filters
+    stranger_share: float = bounded(0.7, 0.01)  # of its mean cost that other speech pays, when best aligned

@@ -7,23 +7,22 @@ import numpy as np
 
 from kws_plugin.acoustic.mixtures import scores_along
 from kws_plugin.acoustic.model import AcousticModel
+from kws_plugin.filter.settings import FilterSettings
 
 _PRIOR_FRAMES = 10  # a state's statistics start from this many average frames
 _SAMPLE_FRAMES = 3000
-_TYPICAL_DEVIATIONS = 1.5
 
 
 class Statistics(NamedTuple):
     """By output. A ratio is the output's log score less the background's."""
 
-    mean: np.ndarray  # of the ratios of the state's own frames
-    deviation: np.ndarray
-    floor: np.ndarray  # the frame threshold
-    pass_rate: np.ndarray  # the share of all frames that would be typical of this state
+    par: np.ndarray  # a frame costs what its ratio lacks of this
+    floor: np.ndarray  # the frame threshold: a lower ratio stops the path
+    stranger_cost: np.ndarray  # the mean cost of any frame at all
 
 
 def estimate_statistics(
-    model: AcousticModel, aligned: Sequence[tuple[np.ndarray, np.ndarray]], quantile: float | None
+    model: AcousticModel, aligned: Sequence[tuple[np.ndarray, np.ndarray]], settings: FilterSettings
 ) -> Statistics:
     """From utterances as (frames, the output aligned with each).
 
@@ -40,8 +39,14 @@ def estimate_statistics(
 
     mean = mean_by_state(ratios)
     deviation = np.sqrt(mean_by_state((ratios - mean[outputs]) ** 2)) + 1e-3
-    lowest = -np.inf if quantile is None else np.quantile((ratios - mean[outputs]) / deviation[outputs], quantile)
-    sample = slice(None, None, 1 + len(frames) // _SAMPLE_FRAMES)
-    passes = model.all_scores(frames[sample]) - background[sample, None] >= mean - _TYPICAL_DEVIATIONS * deviation
-    pass_rate = (passes.sum(axis=0) + 1) / (len(passes) + 1)
-    return Statistics(*(values.astype(np.float32) for values in (mean, deviation, mean + lowest * deviation - 1e-4, pass_rate)))
+    quantile = settings.frame_quantile
+    lowest = (
+        -np.inf if quantile is None else np.quantile((ratios - mean[outputs]) / deviation[outputs], quantile)
+    )
+    par, sample = mean - settings.tolerance * deviation, slice(None, None, 1 + len(frames) // _SAMPLE_FRAMES)
+    stranger_cost = np.maximum(0, par - model.all_scores(frames[sample]) + background[sample, None]).mean(
+        axis=0
+    )
+    return Statistics(
+        *(values.astype(np.float32) for values in (par, mean + lowest * deviation - 1e-4, stranger_cost))
+    )

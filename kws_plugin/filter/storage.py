@@ -28,6 +28,8 @@ def save_filter(phonetic: PhoneticFilter, folder: Path) -> None:
 def load_filter(folder: Path, model: AcousticModel) -> PhoneticFilter:
     description = parse_settings(_Description, read_json(folder / DESCRIPTION), folder / DESCRIPTION)
     arrays = read_arrays(folder / STATISTICS)
-    if {name: a.shape for name, a in arrays.items()} != dict.fromkeys(Statistics._fields, model.log_prior.shape):
+    if {name: a.shape for name, a in arrays.items()} != dict.fromkeys(
+        Statistics._fields, model.log_prior.shape
+    ):
         raise InputError(folder / STATISTICS, "these statistics were made with another acoustic model")
     return PhoneticFilter(model, Statistics(**arrays), description.settings, description.level)

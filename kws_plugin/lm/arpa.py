@@ -25,7 +25,10 @@ def write_arpa(model: Trigram, path: Path) -> None:
     ngrams, words = model.ngrams, np.array(model.words, object)
     previous = np.repeat(words, np.diff(ngrams.first_bigram))
     bigram = [previous, words[ngrams.bigram_word]]
-    trigram = [*(np.repeat(column, np.diff(ngrams.first_trigram)) for column in bigram), words[ngrams.trigram_word]]
+    trigram = [
+        *(np.repeat(column, np.diff(ngrams.first_trigram)) for column in bigram),
+        words[ngrams.trigram_word],
+    ]
     sections = [
         ("%.6f\t%s\t%.6f\n", [ngrams.unigram_score / _LN_10, words, ngrams.unigram_backoff / _LN_10]),
         ("%.6f\t%s %s\t%.6f\n", [ngrams.bigram_score / _LN_10, *bigram, ngrams.bigram_backoff / _LN_10]),
@@ -37,7 +40,9 @@ def write_arpa(model: Trigram, path: Path) -> None:
         for n, (layout, columns) in enumerate(sections, 1):
             out.write(f"\n\\{n}-grams:\n")
             for start in range(0, len(columns[0]), _LINES_AT_ONCE):
-                rows = zip(*(column[start : start + _LINES_AT_ONCE].tolist() for column in columns), strict=True)
+                rows = zip(
+                    *(column[start : start + _LINES_AT_ONCE].tolist() for column in columns), strict=True
+                )
                 out.writelines(map(layout.__mod__, rows))
         out.write("\n\\end\\\n")
 
@@ -89,7 +94,9 @@ def _read_order(
             if not (order < len(fields) <= order + 2 and score < 1e-4 and backoff < np.inf):
                 raise ValueError
             for word in fields[1 : order + 1]:
-                key = key << WORD_BITS | (word_ids.setdefault(word, len(word_ids)) if order == 1 else word_ids[word])
+                key = key << WORD_BITS | (
+                    word_ids.setdefault(word, len(word_ids)) if order == 1 else word_ids[word]
+                )
         except ValueError:
             expected = f"one of {count} {order}-grams: a log probability, the words and perhaps a back-off"
             raise InputError(path, f"expected {expected}", number) from None
@@ -103,7 +110,9 @@ def _read_order(
     key_array, score_array = np.array(keys), np.maximum(np.array(scores) * _LN_10, NEVER)
     likelier_first = np.argsort(-score_array, kind="stable")
     chosen = likelier_first[np.unique(key_array[likelier_first], return_index=True)[1]]
-    return Order(key_array[chosen], score_array[chosen], np.maximum(np.array(backoffs)[chosen] * _LN_10, NEVER))
+    return Order(
+        key_array[chosen], score_array[chosen], np.maximum(np.array(backoffs)[chosen] * _LN_10, NEVER)
+    )
 
 
 def _with_special_words(unigrams: Order, size: int) -> Order:

@@ -13,10 +13,14 @@ _FALLBACK_DISCOUNTS = (0.0, 0.5, 1.0, 1.5)
 def estimate_trigram(words: Sequence[str], text: np.ndarray, min_trigram_count: int = 1) -> Trigram:
     """`text` holds word ids, each sentence between `<s>` and `</s>`. Words that it lacks get a share too."""
     within = (text[:-2] != END_ID) & (text[1:-1] != END_ID)
-    trigrams, trigram_counts = np.unique(ngram_keys(text[:-2], text[1:-1], text[2:])[within], return_counts=True)
+    trigrams, trigram_counts = np.unique(
+        ngram_keys(text[:-2], text[1:-1], text[2:])[within], return_counts=True
+    )
     # A lower order counts the different words that precede it. Nothing precedes <s>, so there it counts uses.
     openings = ngram_keys(text[:-1], text[1:])[text[:-1] == START_ID]
-    bigrams, bigram_counts = np.unique(np.concatenate([last_words(trigrams, 2), openings]), return_counts=True)
+    bigrams, bigram_counts = np.unique(
+        np.concatenate([last_words(trigrams, 2), openings]), return_counts=True
+    )
     unigram_counts = np.bincount(last_words(bigrams), minlength=len(words))
 
     own, spare = _discount(unigram_counts, np.zeros(len(words), int), 1, 1)

@@ -15,11 +15,16 @@ Entries = list[tuple[str, Pronunciation]]
 
 
 def write_lang_dir(lexicon: Lexicon, phones: list[str], folder: Path) -> None:
-    entries = [(UNKNOWN, (_SPOKEN_NOISE,)), *((w, p) for w, variants in lexicon.entries.items() for p in variants)]
+    entries = [
+        (UNKNOWN, (_SPOKEN_NOISE,)),
+        *((w, p) for w, variants in lexicon.entries.items() for p in variants),
+    ]
     distinct, highest = _disambiguated(entries)
     tokens = ["<eps>", SILENCE, *phones, _SPOKEN_NOISE, *(f"#{n}" for n in range(highest + 1))]
     words = ["<eps>", UNKNOWN, *lexicon.entries, "#0", "<s>", "</s>"]
-    token_ids, word_ids = ({s: i for i, s in enumerate(dict.fromkeys(symbols))} for symbols in (tokens, words))
+    token_ids, word_ids = (
+        {s: i for i, s in enumerate(dict.fromkeys(symbols))} for symbols in (tokens, words)
+    )
     for name, ids in (("tokens.txt", token_ids), ("words.txt", word_ids)):
         write_text(folder / name, "".join(f"{symbol} {index}\n" for symbol, index in ids.items()))
     for suffix, table in (("", entries), ("_disambig", distinct)):

@@ -60,10 +60,14 @@ class Trigram:
     def from_orders(cls, words: Sequence[str], unigrams: Order, bigrams: Order, trigrams: Order) -> "Trigram":
         """Every word must have a unigram, and every trigram's history a bigram."""
         first_bigram = np.searchsorted(bigrams.keys >> WORD_BITS, np.arange(len(words) + 1))
-        first_trigram = np.append(np.searchsorted(trigrams.keys >> WORD_BITS, bigrams.keys), len(trigrams.keys))
+        first_trigram = np.append(
+            np.searchsorted(trigrams.keys >> WORD_BITS, bigrams.keys), len(trigrams.keys)
+        )
         arrays = (unigrams.score, unigrams.backoff, first_bigram, last_words(bigrams.keys), bigrams.score)
         more = (bigrams.backoff, first_trigram, last_words(trigrams.keys), trigrams.score)
-        return cls(words, Ngrams(*(a.astype(np.float32 if a.dtype.kind == "f" else np.int32) for a in arrays + more)))
+        return cls(
+            words, Ngrams(*(a.astype(np.float32 if a.dtype.kind == "f" else np.int32) for a in arrays + more))
+        )
 
     @cached_property
     def word_ids(self) -> dict[str, int]:
@@ -101,7 +105,9 @@ def find_sorted(values: np.ndarray, low: int, high: int, value: int) -> int:
 def find_bigram(ngrams: Ngrams, previous: int, word: int) -> int:
     if previous == NO_WORD:
         return -1
-    return find_sorted(ngrams.bigram_word, ngrams.first_bigram[previous], ngrams.first_bigram[previous + 1], word)
+    return find_sorted(
+        ngrams.bigram_word, ngrams.first_bigram[previous], ngrams.first_bigram[previous + 1], word
+    )
 
 
 @inlined

@@ -29,7 +29,9 @@ def run_filters(work_dir: Path, conf: Config, nj: int = 1) -> None:
         parts = work.facts().held_out_parts if name in calibrated else work.facts().test_parts
         model = work.acoustic(settings.model)
         inputs = [work.filters / name, model, *trial_inputs(work, parts)]
-        run_stage(work.candidates / name, inputs, parts, partial(_run, work, work.filters / name, model, parts, nj))
+        run_stage(
+            work.candidates / name, inputs, parts, partial(_run, work, work.filters / name, model, parts, nj)
+        )
 
 
 def _run(work: Work, folder: Path, model: Path, parts: list[str], nj: int, out: Path) -> None:
@@ -56,8 +58,8 @@ def find_candidates(phonetic: PhoneticFilter, trial: Trial, samples: np.ndarray)
 def filter_figures(phonetic: PhoneticFilter, trial: Trial, found: list[np.ndarray]) -> dict[str, Any]:
     thresholds = np.zeros(len(trial.reference.queries))
     for term, words in trial.spellings.items():
-        units = sum(len(variants[0]) for variants in words)
-        thresholds[term] = phonetic.level * (units + phonetic.settings.segment_slack) / units
+        row = phonetic.automaton(words).terms[0]
+        thresholds[term] = row["threshold"] / row["units"]
     curve = [
         _kept([c[c["cost"] <= share * thresholds[c["term"]]] for c in found], trial, phonetic.settings.margin)
         for share in _TIGHTER_LEVELS
@@ -79,7 +81,9 @@ def _kept(found: list[np.ndarray], trial: Trial, margin: float) -> tuple[float, 
                 passed[track.recording, track.channel, group["term"][0]] = stretches
                 seconds += np.diff(stretches.clip(0, duration)).sum()
     kept = sum(
-        spans.contains(passed.get((o.file, o.channel, trial.term_of.get(o.query)), np.zeros((0, 2))), o.start, o.end)
+        spans.contains(
+            passed.get((o.file, o.channel, trial.term_of.get(o.query)), np.zeros((0, 2))), o.start, o.end
+        )
         for o in trial.reference.occurrences
     )
     return kept / len(trial.reference.occurrences), float(seconds / data.seconds / len(trial.terms))
@@ -96,6 +100,8 @@ def filter_cost(phonetic: PhoneticFilter, trial: Trial) -> dict[str, float]:
     cascades.pop(0).push(frames, background)
     seconds = len(samples) / model.front_end.rate
     return {
-        "cascade": cpu_seconds(lambda: [c.push(frames, background) for c in cascades]) / len(cascades) / seconds,
+        "cascade": cpu_seconds(lambda: [c.push(frames, background) for c in cascades])
+        / len(cascades)
+        / seconds,
         "front_end": cpu_seconds(lambda: model.background(model.compute(samples))) / seconds,
     }

@@ -9,12 +9,12 @@ from typing import Literal
 import yaml
 
 from kws_plugin.decode.settings import DecoderSettings
-from kws_plugin.filter.settings import FilterSettings
-from kws_plugin.recipe.work import MONOPHONES, TRIPHONES
-from kws_plugin.spotter.acoustic import AcousticSettings
 from kws_plugin.errors import InputError
 from kws_plugin.files import read_text
+from kws_plugin.filter.settings import FilterSettings
+from kws_plugin.recipe.work import MONOPHONES, TRIPHONES
 from kws_plugin.settings import bounded, parse_settings
+from kws_plugin.spotter.acoustic import AcousticSettings
 from kws_plugin.text.normalise import Language
 from kws_plugin.training.hmm_gmm import GmmSettings
 from kws_plugin.training.neural.settings import NetworkSettings
@@ -26,7 +26,7 @@ _FOLDER_NAME = re.compile(r"[\w-]+")
 class DataSettings:
     language: Language | None = None  # by default, that of the training transcripts
     rate: Literal[8000, 16000] | None = None  # by default, that of most of the training audio
-    more_test_parts: tuple[str, ...] = ()  # folders to score beside `eval`
+    more_test_parts: tuple[str, ...] = ()  # folders to score beside `eval`, if the corpus has them
     allow_commands: bool = False  # run the pipes of a wav.scp or a manifest
 
 
@@ -74,10 +74,16 @@ class Config:
     networks: dict[str, NetworkSettings] = field(default_factory=dict)
     references: ReferenceSettings = field(default_factory=ReferenceSettings)
     filters: dict[str, FilterSettings] = field(default_factory=lambda: {"A-GMM": FilterSettings(TRIPHONES)})
-    decoders: dict[str, RecogniserSettings] = field(default_factory=lambda: {"gmm": RecogniserSettings(TRIPHONES)})
-    spotters: dict[str, SpotterSettings] = field(default_factory=lambda: {"DDA-AF-GMM": SpotterSettings("gmm", "A-GMM")})
+    decoders: dict[str, RecogniserSettings] = field(
+        default_factory=lambda: {"gmm": RecogniserSettings(TRIPHONES)}
+    )
+    spotters: dict[str, SpotterSettings] = field(
+        default_factory=lambda: {"DDA-AF-GMM": SpotterSettings("gmm", "A-GMM")}
+    )
     acoustic_spotters: dict[str, AcousticSettings] = field(default_factory=dict)
-    headline: str | None = None  # the spotter for `model/`; by default the two-level one with the best tuning F
+    headline: str | None = (
+        None  # the spotter for `model/`; by default the two-level one with the best tuning F
+    )
 
 
 def read_config(path: Path | None) -> Config:
@@ -106,7 +112,9 @@ class _Loader(yaml.SafeLoader):
         for key, _ in node.value:
             if isinstance(key, yaml.ScalarNode):
                 if key.value in seen:
-                    raise yaml.MarkedYAMLError(problem=f"{key.value} is set twice", problem_mark=key.start_mark)
+                    raise yaml.MarkedYAMLError(
+                        problem=f"{key.value} is set twice", problem_mark=key.start_mark
+                    )
                 seen.add(key.value)
         return super().construct_mapping(node, deep)
 
@@ -118,9 +126,17 @@ def _check_names(conf: Config, path: Path) -> None:
 
     for section in ("networks", "filters", "decoders", "spotters", "acoustic_spotters"):
         for name, settings in getattr(conf, section).items():
-            if not _FOLDER_NAME.fullmatch(name) or (section == "networks" and name in (MONOPHONES, TRIPHONES)):
-                raise InputError(path, "a name takes letters, digits, - and _, and not a GMM's", f"{section}.{name}")
-            check(getattr(settings, "model", None), [MONOPHONES, TRIPHONES, *conf.networks], f"{section}.{name}.model")
+            if not _FOLDER_NAME.fullmatch(name) or (
+                section == "networks" and name in (MONOPHONES, TRIPHONES)
+            ):
+                raise InputError(
+                    path, "a name takes letters, digits, - and _, and not a GMM's", f"{section}.{name}"
+                )
+            check(
+                getattr(settings, "model", None),
+                [MONOPHONES, TRIPHONES, *conf.networks],
+                f"{section}.{name}.model",
+            )
     for name, spotter in conf.spotters.items():
         check(spotter.decoder, conf.decoders, f"spotters.{name}.decoder")
         check(spotter.filter, conf.filters, f"spotters.{name}.filter")

@@ -10,7 +10,7 @@ from kws_plugin.errors import InputError
 from kws_plugin.files import write_json
 from kws_plugin.recipe.config import Config
 from kws_plugin.recipe.stage import run_stage
-from kws_plugin.recipe.work import ECF, KWLIST, QUERIES, RTTM, EVAL, TRAIN, TUNE, CorpusFacts, Work
+from kws_plugin.recipe.work import ECF, EVAL, KWLIST, QUERIES, RTTM, TRAIN, TUNE, CorpusFacts, Work
 
 _FOLDER_NAMES = {TRAIN: ("train",), TUNE: ("tune", "dev"), EVAL: ("eval", "test")}
 _COMPANIONS = (KWLIST, QUERIES, ECF, RTTM, "oov-words.txt")
@@ -38,12 +38,16 @@ def prepare_data(corpus: Path, work_dir: Path, conf: Config, nj: int = 1) -> Non
         }
         for target, source in companions.items():
             shutil.copyfile(source, out / target)
-        wide = sum(r.duration if r.sampling_rate >= _WIDE_BAND else -r.duration for r in recordings[TRAIN]) > 0
+        wide = (
+            sum(r.duration if r.sampling_rate >= _WIDE_BAND else -r.duration for r in recordings[TRAIN]) > 0
+        )
         rate = settings.rate or (_WIDE_BAND if wide else _NARROW_BAND)
         write_json(out / work.facts_file.name, asdict(CorpusFacts(language, rate, tuple(parts))))
 
     # Reading transcripts is quick, so what was read stands for the files, wherever they are.
-    audio = sorted(Path(s.location) for part in parts.values() for s in part.audio.values() if not s.is_command)
+    audio = sorted(
+        Path(s.location) for part in parts.values() for s in part.audio.values() if not s.is_command
+    )
     what_was_read = [settings, repr(parts), list(map(str, companions))]
     run_stage(work.data, [*audio, *companions.values()], what_was_read, build)
 
@@ -52,7 +56,7 @@ def _find_parts(corpus: Path, more: tuple[str, ...]) -> dict[str, Path]:
     if not corpus.is_dir():
         raise InputError(corpus, "no such folder")
     folders = {}
-    for part, names in (_FOLDER_NAMES | {name: (name,) for name in more}).items():
+    for part, names in (_FOLDER_NAMES | {name: (name,) for name in more if (corpus / name).is_dir()}).items():
         found = [corpus / name for name in names if (corpus / name).is_dir()]
         if not found:
             raise InputError(corpus, f"there is no {' or '.join(f'{name}/' for name in names)} folder")

@@ -31,7 +31,9 @@ EVIDENCE = np.dtype(list(Evidence.__annotations__.items()))
 def decode(work_dir: Path, conf: Config, nj: int = 1) -> None:
     """Writes `decodings/DECODER.plain` and `.driven`, once for all the spotters that share each."""
     work = Work(work_dir)
-    for name, driven in dict.fromkeys((spotter.decoder, spotter.driven) for spotter in conf.spotters.values()):
+    for name, driven in dict.fromkeys(
+        (spotter.decoder, spotter.driven) for spotter in conf.spotters.values()
+    ):
         settings = conf.decoders[name]
         parts = work.facts().held_out_parts if driven else work.facts().test_parts
         inputs = [work.acoustic(settings.model), work.trigram_file, *trial_inputs(work, parts)]
@@ -40,7 +42,9 @@ def decode(work_dir: Path, conf: Config, nj: int = 1) -> None:
 
 
 def load_recogniser(work: Work, settings: RecogniserSettings) -> Recogniser:
-    return Recogniser(load_acoustic(work.acoustic(settings.model)), work.lexicon(), work.trigram(), settings.search)
+    return Recogniser(
+        load_acoustic(work.acoustic(settings.model)), work.lexicon(), work.trigram(), settings.search
+    )
 
 
 def gather_evidence(system: System, terms: dict[int, tuple[str, ...]], samples: np.ndarray) -> np.ndarray:
@@ -65,7 +69,9 @@ def _transcribe(work: Work, settings: RecogniserSettings, parts: list[str], nj: 
     recogniser, figures = load_recogniser(work, settings), {}
     for part in parts:
         trial = Trial(work, part, recogniser.lexicon, recogniser.model)
-        by_track = parallel_map(partial(_transcribe_track, recogniser, trial), range(len(trial.data.tracks)), nj, part)
+        by_track = parallel_map(
+            partial(_transcribe_track, recogniser, trial), range(len(trial.data.tracks)), nj, part
+        )
         transcripts = {utterance: words for track in by_track for utterance, words in track.items()}
         words = sorted(word for transcript in transcripts.values() for word in transcript)
         write_text(out / f"{part}.ctm", format_ctm(words))
@@ -84,7 +90,9 @@ def _transcribe_track(recogniser: Recogniser, trial: Trial, number: int) -> dict
         first = round(utterance.start / step)
         words, _ = decoder.transcribe(frames[first : round(utterance.end / step)])
         transcripts[utterance] = [
-            Word(track.recording, track.channel, (first + start) * step, (first + end) * step, text, "lex", "")
+            Word(
+                track.recording, track.channel, (first + start) * step, (first + end) * step, text, "lex", ""
+            )
             for text, start, end in words
         ]
     return transcripts
@@ -102,7 +110,9 @@ def _error_rates(transcripts: dict[Utterance, list[Word]], trial: Trial) -> dict
     """By condition. Fragments and hesitations are left out on both sides."""
 
     def scored(words: list[str]) -> list[str]:
-        return [word for word in words if not (is_fragment(word) or is_hesitation(word, trial.lexicon.language))]
+        return [
+            word for word in words if not (is_fragment(word) or is_hesitation(word, trial.lexicon.language))
+        ]
 
     counts: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2))
     for utterance, words in transcripts.items():

@@ -29,18 +29,24 @@ def export_model(work_dir: Path, conf: Config, nj: int = 1) -> None:
     log.info("the model is %s", name)
 
     def build(out: Path) -> None:
-        save_model(Model(load_system(work, conf, settings), parse_settings(Calibration, read_json(path), path)), out)
+        save_model(
+            Model(load_system(work, conf, settings), parse_settings(Calibration, read_json(path), path)), out
+        )
 
     inputs = [path, *system_inputs(work, conf, settings)]
     run_stage(work.model, inputs, [settings, conf.decoders[settings.decoder]], build)
-    run_stage(work.hits, [work.model, *trial_inputs(work, work.facts().test_parts)], None, partial(_spot, work, nj))
+    run_stage(
+        work.hits, [work.model, *trial_inputs(work, work.facts().test_parts)], None, partial(_spot, work, nj)
+    )
 
 
 def headline_spotter(work: Work, conf: Config) -> str:
     def merit(name: str) -> tuple[bool, float]:
         return conf.spotters[name].filter is not None, read_json(work.spotters / name / FIGURES)["tuning_f"]
 
-    return conf.headline or max((name for name, spotter in conf.spotters.items() if spotter.driven), key=merit)
+    return conf.headline or max(
+        (name for name, spotter in conf.spotters.items() if spotter.driven), key=merit
+    )
 
 
 def _spot(work: Work, nj: int, out: Path) -> None:
@@ -54,7 +60,9 @@ def _spot(work: Work, nj: int, out: Path) -> None:
         for track, hits in zip(trial.data.tracks, found, strict=True):
             for hit in hits:
                 accepted = hit.score >= threshold
-                detections += trial.detections(track, numbers[hit.query], hit.start, hit.end, hit.score, accepted)
+                detections += trial.detections(
+                    track, numbers[hit.query], hit.start, hit.end, hit.score, accepted
+                )
         trial.write_hits(out, detections)
 
 

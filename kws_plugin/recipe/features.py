@@ -30,7 +30,9 @@ def compute_features(work_dir: Path, conf: Config, nj: int = 1) -> None:
     def build(out: Path) -> None:
         train = parts[TRAIN]
         sample = train.tracks[:: 1 + len(train.tracks) // _PRIOR_TRACKS]
-        excerpts = parallel_map(lambda t: train.read(t)[: _PRIOR_SECONDS * facts.rate].copy(), sample, nj, "prior")
+        excerpts = parallel_map(
+            lambda t: train.read(t)[: _PRIOR_SECONDS * facts.rate].copy(), sample, nj, "prior"
+        )
         front_end = FrontEnd("plp", facts.rate).with_prior(map(to_float, excerpts))
         for name, part in parts.items():
             part.write(out / name, front_end, nj)
@@ -54,7 +56,9 @@ class _Part:
         self.tracks = sorted({(item.recording_id, item.channel) for item in self.supervisions})
 
     def read(self, track: tuple[str, int]) -> np.ndarray:
-        return to_int16(read_channel(open_source(self.sources[track[0]], self.allow_commands), track[1], self.rate))
+        return to_int16(
+            read_channel(open_source(self.sources[track[0]], self.allow_commands), track[1], self.rate)
+        )
 
     def write(self, out: Path, front_end: FrontEnd, nj: int) -> None:
         def analyse(track: tuple[str, int]) -> tuple[np.ndarray, np.ndarray]:

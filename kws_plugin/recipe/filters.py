@@ -36,30 +36,42 @@ def tune_filters(work_dir: Path, conf: Config, nj: int = 1) -> None:
     work = Work(work_dir)
     for name, settings in conf.filters.items():
         inputs = [work.acoustic(settings.model), work.features / TRAIN, work.alignment(TRAIN)]
-        run_stage(work.filters / name, inputs + trial_inputs(work, [TUNE]), settings, partial(_tune, work, settings, nj))
+        run_stage(
+            work.filters / name,
+            inputs + trial_inputs(work, [TUNE]),
+            settings,
+            partial(_tune, work, settings, nj),
+        )
 
 
 def _tune(work: Work, settings: FilterSettings, nj: int, out: Path) -> None:
     model = load_acoustic(work.acoustic(settings.model))
     tuner = LevelTuner(Trial(work, TUNE, work.lexicon(), model), model, nj)
-    statistics = training_statistics(work, model, settings.frame_quantile, nj)
+    statistics = training_statistics(work, model, settings, nj)
     save_filter(tuner.tuned(PhoneticFilter(model, statistics, settings, 0.0)), out)
 
 
-def training_statistics(work: Work, model: AcousticModel, quantile: float | None, nj: int) -> Statistics:
-    data, lexicon, sound = Dataset(work.features / TRAIN), work.lexicon(), read_alignments(work.alignment(TRAIN))
+def training_statistics(work: Work, model: AcousticModel, settings: FilterSettings, nj: int) -> Statistics:
+    data, lexicon, sound = (
+        Dataset(work.features / TRAIN),
+        work.lexicon(),
+        read_alignments(work.alignment(TRAIN)),
+    )
     utterances = [utterance for utterance in data.utterances if utterance.id in sound]
     step = 1 + int(sum(u.end - u.start for u in utterances) / _TRAINING_SECONDS)
 
     def aligned(utterance: Utterance) -> tuple[np.ndarray, np.ndarray] | None:
-        frames, words = data.frames(utterance, model), [model.spell(word, lexicon) for word in utterance.words]
+        frames, words = (
+            data.frames(utterance, model),
+            [model.spell(word, lexicon) for word in utterance.words],
+        )
         alignment = align(words, frames, model.topology, model.mixtures, _ALIGNMENT_BEAM)
         return (frames, alignment.outputs) if alignment else None
 
     examples = [example for example in parallel_map(aligned, utterances[::step], nj, "statistics") if example]
     if not examples:
         raise InputError(work.data / TRAIN, "no transcript aligns with the filter's acoustic model")
-    return estimate_statistics(model, examples, quantile)
+    return estimate_statistics(model, examples, settings)
 
 
 class _Example(NamedTuple):
@@ -93,13 +105,20 @@ class LevelTuner:
             passes = [self.keeps(replace(phonetic, level=middle), example) for example in undecided]
             enough = kept + sum(passes) >= wanted
             low, high, kept = (low, middle, kept) if enough else (middle, high, kept + sum(passes))
-            undecided = [example for example, passed in zip(undecided, passes, strict=True) if passed == enough]
+            undecided = [
+                example for example, passed in zip(undecided, passes, strict=True) if passed == enough
+            ]
         if high == _LEVELS[1]:
-            log.warning("no level gives a recall of %g: lower frame_quantile, or widen margin", phonetic.settings.recall)
+            log.warning(
+                "no level gives a recall of %g: lower frame_quantile, or widen margin",
+                phonetic.settings.recall,
+            )
         return replace(phonetic, level=high)
 
     def keeps(self, phonetic: PhoneticFilter, example: _Example) -> bool:
         cascade = Cascade(phonetic)
         cascade.add(example.term, self._trial.spellings[example.term])
         candidates = np.concatenate([cascade.push(example.frames), cascade.finish()])
-        return spans.contains(spans.union(passed_spans(candidates, phonetic.settings.margin)), example.start, example.end)
+        return spans.contains(
+            spans.union(passed_spans(candidates, phonetic.settings.margin)), example.start, example.end
+        )

@@ -30,7 +30,9 @@ def train_gmm(work_dir: Path, conf: Config, nj: int = 1) -> None:
     phones = work.lang / "phones.txt"
 
     def build(out: Path) -> None:
-        models = train_gmms(Dataset(work.features / TRAIN), work.lexicon(), read_text(phones).split(), conf.gmm, nj)
+        models = train_gmms(
+            Dataset(work.features / TRAIN), work.lexicon(), read_text(phones).split(), conf.gmm, nj
+        )
         for name, model in zip((MONOPHONES, TRIPHONES), models, strict=True):
             model.save(out / name)
 
@@ -58,7 +60,9 @@ def align_corpus(work_dir: Path, conf: Config, nj: int = 1) -> None:
     run_stage(work.alignments, inputs, conf.alignment, build)
 
 
-def _align_part(data: Dataset, model: AcousticModel, lexicon: Lexicon, conf: Config, nj: int) -> dict[str, Alignment]:
+def _align_part(
+    data: Dataset, model: AcousticModel, lexicon: Lexicon, conf: Config, nj: int
+) -> dict[str, Alignment]:
     def align_one(utterance: Utterance) -> Alignment | None:
         frames = data.frames(utterance, model)
         words = [model.spell(word, lexicon) for word in utterance.words]

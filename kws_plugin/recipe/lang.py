@@ -35,12 +35,16 @@ def prepare_lang(work_dir: Path, conf: Config, nj: int = 1) -> None:
     own = [Path(path) for path in (settings.lexicon, settings.arpa) if path]
 
     def build(out: Path) -> None:
-        held_out = {w for path in held_out_lists for _, line in read_lines(path) for w in normalise(line, language)}
+        held_out = {
+            w for path in held_out_lists for _, line in read_lines(path) for w in normalise(line, language)
+        }
         own_lexicon = read_lexicon(Path(settings.lexicon), language) if settings.lexicon else None
         if settings.arpa:
             trigram = read_arpa(Path(settings.arpa))
             if seen := held_out & set(trigram.words):
-                log.warning("%s knows %d of the oov-words; only the lexicon lacks them", settings.arpa, len(seen))
+                log.warning(
+                    "%s knows %d of the oov-words; only the lexicon lacks them", settings.arpa, len(seen)
+                )
         else:
             spoken = [(item.text or "").split() for item in read_supervisions(transcripts)]
             trigram = _estimate(spoken, _sentences(texts, language), held_out, own_lexicon, settings)

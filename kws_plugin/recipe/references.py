@@ -35,9 +35,13 @@ def prepare_references(work_dir: Path, conf: Config, nj: int = 1) -> None:
             write_text(out / part / ECF, nist.format_ecf(reference.excerpts, lexicon.language))
             write_text(out / part / RTTM, nist.format_rttm(reference.words))
             write_text(out / part / KWLIST, format_kwlist(reference.queries, lexicon.language))
-            log.info("%s: %d queries, said %d times", part, len(reference.queries), len(reference.occurrences))
+            log.info(
+                "%s: %d queries, said %d times", part, len(reference.queries), len(reference.occurrences)
+            )
 
-    inputs = [path for part in parts for path in (work.data / part, work.features / part, work.alignment(part))]
+    inputs = [
+        path for part in parts for path in (work.data / part, work.features / part, work.alignment(part))
+    ]
     run_stage(work.references, [*inputs, work.lexicon_file], conf.references, build)
 
 
@@ -55,7 +59,13 @@ def _reference(work: Work, part: str, lexicon: Lexicon, conf: Config) -> Referen
     else:
         scored = [utterance for utterance in scored if utterance.id in alignments]
         words = [
-            word._replace(subtype="frag" if is_fragment(word.text) else "fp" if is_hesitation(word.text, language) else "lex")
+            word._replace(
+                subtype="frag"
+                if is_fragment(word.text)
+                else "fp"
+                if is_hesitation(word.text, language)
+                else "lex"
+            )
             for word in aligned_words(data, alignments)
         ]
     if (given / ECF).exists():
@@ -64,7 +74,9 @@ def _reference(work: Work, part: str, lexicon: Lexicon, conf: Config) -> Referen
         excerpts = joined_excerpts(excerpt_of(data, utterance) for utterance in scored + data.non_speech)
     listed = next((given / name for name in (KWLIST, QUERIES) if (given / name).exists()), None)
     if listed is None:
-        return Reference(excerpts, words, draw_queries(words, lexicon, conf.references.queries, conf.references.seed))
+        return Reference(
+            excerpts, words, draw_queries(words, lexicon, conf.references.queries, conf.references.seed)
+        )
     queries = []
     for query in read_queries(listed):
         spoken = normalise(query.text, language)

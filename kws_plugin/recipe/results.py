@@ -27,7 +27,9 @@ def write_results(work_dir: Path, conf: Config, nj: int = 1) -> None:
     results = {"headline": headline, "parts": parts}
     write_json(work.results, results)
     write_text(work.report, render_report(results))
-    log.info("%(system)s: F %(f).3f, precision %(precision).3f, recall %(recall).3f, ATWV %(atwv).3f", headline)
+    log.info(
+        "%(system)s: F %(f).3f, precision %(precision).3f, recall %(recall).3f, ATWV %(atwv).3f", headline
+    )
     log.info("see %s", work.report)
 
 

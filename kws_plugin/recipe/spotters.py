@@ -63,7 +63,9 @@ def _decide(work: Work, conf: Config, settings: SpotterSettings, out: Path) -> N
         found = _picked(work, settings, system, trial)
         if part == TUNE:
             if not found:
-                raise InputError(work.data / TUNE, "the decoder finds none of the queries, so nothing can be calibrated")
+                raise InputError(
+                    work.data / TUNE, "the decoder finds none of the queries, so nothing can be calibrated"
+                )
             calibration = _calibrate(found, trial)
             write_json(out / CALIBRATION, asdict(calibration))
             figures["tuning_f"] = measure(trial.reference.pair(_scored(found, calibration)))["f"]
@@ -82,9 +84,13 @@ def _picked(work: Work, settings: SpotterSettings, system: System, trial: Trial)
         for row in matches[number].tolist():
             evidence: Evidence | None = Evidence(*row)
             if system.phonetic:
-                evidence = with_filter_cost(Evidence(*row), candidates[number], system.phonetic.settings.margin)
+                evidence = with_filter_cost(
+                    Evidence(*row), candidates[number], system.phonetic.settings.margin
+                )
             if evidence:
-                hits = trial.detections(track, evidence.term, evidence.start, evidence.end, evidence.posterior, True)
+                hits = trial.detections(
+                    track, evidence.term, evidence.start, evidence.end, evidence.posterior, True
+                )
                 found += [(hit, features(evidence, of_term[evidence.term])) for hit in hits]
     return found
 
@@ -113,4 +119,7 @@ def _cost(system: System, trial: Trial) -> dict[str, float]:
     gather_evidence(system, trial.terms, excerpts[0])
     one = cpu_seconds(lambda: list(map(partial(gather_evidence, system), alone, excerpts)))
     many = cpu_seconds(lambda: gather_evidence(system, trial.terms, together))
-    return {"cost_one_query": one * rate / sum(map(len, excerpts)), "cost_all_queries": many * rate / len(together)}
+    return {
+        "cost_one_query": one * rate / sum(map(len, excerpts)),
+        "cost_all_queries": many * rate / len(together),
+    }

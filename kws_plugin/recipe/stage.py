@@ -17,7 +17,11 @@ log = logging.getLogger(__name__)
 
 
 def run_stage(
-    out: Path, inputs: Iterable[Path], settings: object, build: Callable[[Path], None], resumable: bool = False
+    out: Path,
+    inputs: Iterable[Path],
+    settings: object,
+    build: Callable[[Path], None],
+    resumable: bool = False,
 ) -> None:
     """Has `build` fill a folder that then becomes `out`, unless `out` came from these inputs and settings.
 
@@ -32,7 +36,9 @@ def run_stage(
         log.info("%s is up to date", out)
         return
     if out.exists() and not (out / STAMP).exists() and any(out.iterdir()):
-        raise InputError(out, "this folder was not made by the recipe; move it, or choose another work folder")
+        raise InputError(
+            out, "this folder was not made by the recipe; move it, or choose another work folder"
+        )
     partial = out.with_name(f".{out.name}.partial-{fingerprint[:12]}")
     for leftover in out.parent.glob(f".{out.name}.partial-*"):
         if leftover != partial or not resumable:
@@ -71,7 +77,9 @@ def _fingerprint(inputs: Iterable[Path], settings: object) -> str:
     digest = hashlib.sha256(json.dumps(settings, default=asdict, sort_keys=True).encode())
     for root in inputs:
         if not root.exists():
-            raise InputError(root, "this input is missing; if an earlier stage makes it, run that stage first")
+            raise InputError(
+                root, "this input is missing; if an earlier stage makes it, run that stage first"
+            )
         for path in _files(root):
             with path.open("rb") as stream:
                 digest.update(bytes(path.relative_to(root)) + hashlib.file_digest(stream, "sha256").digest())

@@ -50,10 +50,17 @@ class Trial:
 
     def each_track(self, function: Callable[[np.ndarray], T], nj: int) -> list[T]:
         """`function` of each track's samples."""
-        return parallel_map(lambda track: function(self.data.track_samples(track)), self.data.tracks, nj, self.part)
+        return parallel_map(
+            lambda track: function(self.data.track_samples(track)), self.data.tracks, nj, self.part
+        )
 
-    def detections(self, track: Track, term: int, start: float, end: float, score: float, yes: bool) -> list[Detection]:
-        return [Detection(i, track.recording, track.channel, start, end, score, yes) for i in self._ids.get(term, ())]
+    def detections(
+        self, track: Track, term: int, start: float, end: float, score: float, yes: bool
+    ) -> list[Detection]:
+        return [
+            Detection(i, track.recording, track.channel, start, end, score, yes)
+            for i in self._ids.get(term, ())
+        ]
 
     def write_hits(self, folder: Path, detections: Iterable[Detection]) -> None:
         ids = [query.id for query in self.reference.queries]
@@ -64,11 +71,17 @@ class Trial:
         rate, utterances = self.data.front_end.rate, self.data.utterances
         chosen = [utterances[index * len(utterances) // count] for index in range(count)]
         tracks = (self.data.track_samples(self.data.tracks[utterance.track]) for utterance in chosen)
-        return [t[round(u.start * rate) :][: round(seconds * rate)].copy() for u, t in zip(chosen, tracks, strict=True)]
+        return [
+            t[round(u.start * rate) :][: round(seconds * rate)].copy()
+            for u, t in zip(chosen, tracks, strict=True)
+        ]
 
 
 def trial_inputs(work: Work, parts: Iterable[str]) -> list[Path]:
-    return [work.lexicon_file, *(folder / part for part in parts for folder in (work.features, work.references))]
+    return [
+        work.lexicon_file,
+        *(folder / part for part in parts for folder in (work.features, work.references)),
+    ]
 
 
 def hits_name(part: str) -> str:

@@ -38,7 +38,11 @@ class Work:
         self.gmms, self.alignments, self.references = root / "gmm", root / "alignments", root / "references"
         self.networks, self.filters, self.spotters = root / "networks", root / "filters", root / "spotters"
         self.candidates, self.decodings = root / "candidates", root / "decodings"
-        self.acoustic_spotters, self.model, self.hits = root / "acoustic_spotters", root / "model", root / "hits"
+        self.acoustic_spotters, self.model, self.hits = (
+            root / "acoustic_spotters",
+            root / "model",
+            root / "hits",
+        )
         self.results, self.report = root / "results.json", root / "report.html"
         self.facts_file = self.data / "corpus.json"
         self.lexicon_file, self.trigram_file = self.lang / "lexicon.txt", self.lang / "trigram.npz"

@@ -38,8 +38,12 @@ def line_chart(title: str, lines: Mapping[str, Sequence[Sequence[float]]], acros
     for tick in up.ticks:
         parts.append(f'<path class="grid" d="M{_LEFT} {y(tick)}H{right}"/>')
         parts.append(f'<text x="{_LEFT - 7}" y="{y(tick)}" dy="4" text-anchor="end">{100 * tick:g}</text>')
-    parts.append(f'<text x="{(_LEFT + right) / 2}" y="{_HEIGHT - 6}" text-anchor="middle">{across.title} (%)</text>')
-    parts.append(f'<text transform="translate(14 {bottom / 2}) rotate(-90)" text-anchor="middle">{up.title} (%)</text>')
+    parts.append(
+        f'<text x="{(_LEFT + right) / 2}" y="{_HEIGHT - 6}" text-anchor="middle">{across.title} (%)</text>'
+    )
+    parts.append(
+        f'<text transform="translate(14 {bottom / 2}) rotate(-90)" text-anchor="middle">{up.title} (%)</text>'
+    )
     for index, (name, points) in enumerate(lines.items()):
         colour = _COLOURS[index % len(_COLOURS)]
         places = [(x(a), y(b)) for a, b in points]

@@ -47,10 +47,15 @@ def _part(name: str, part: Results) -> Iterator[str]:
         rows = ([decoder, *(f"{rates[c]:.1%}" for c in conditions)] for decoder, rates in part["wer"].items())
         yield "<h3>Word error rate</h3>" + _table(["Decoder", *conditions], rows)
     if part["acoustic_spotters"]:
-        rows = ([model, row["fom"], papers.ACOUSTIC_SPOTTERS.get(model)] for model, row in part["acoustic_spotters"].items())
+        rows = (
+            [model, row["fom"], papers.ACOUSTIC_SPOTTERS.get(model)]
+            for model, row in part["acoustic_spotters"].items()
+        )
         yield "<h3>Acoustic spotting</h3>" + _table(["Model", "FOM", "Paper"], rows)
     for key, title in (("worst_misses", "Worst misses"), ("worst_false_alarms", "Worst false alarms")):
-        errors = [[e["query"], e["file"], f"{e['start']:.2f}", e["score"], e["said"]] for e in part["model"][key]]
+        errors = [
+            [e["query"], e["file"], f"{e['start']:.2f}", e["score"], e["said"]] for e in part["model"][key]
+        ]
         table = _table(["Query", "Recording", "Time (s)", "Score", "What was said"], errors, "errors")
         yield f"<h3>{title}</h3>{table if errors else '<p>None.</p>'}"
 
@@ -59,7 +64,12 @@ def _model(scores: Results) -> Iterator[str]:
     measures = _MEASURES | _RANKING_MEASURES
     groups = [("all", scores["all"]), *(item for split in _SPLITS for item in scores[split].items())]
     rows = (
-        [name, row["occurrences"], row["false_alarms"], *(row[key] if row["occurrences"] else None for key in measures)]
+        [
+            name,
+            row["occurrences"],
+            row["false_alarms"],
+            *(row[key] if row["occurrences"] else None for key in measures),
+        ]
         for name, row in groups
     )
     yield "<h3>The exported model</h3>" + _table(["", "Said", "False alarms", *measures.values()], rows)
@@ -70,8 +80,19 @@ def _filters(filters: Results) -> Iterator[str]:
     for name, row in filters.items():
         recall, residue, cost = papers.FILTERS.get(name, (None, None, None))
         costs = (f"{row['cost'][key]:.6f}" for key in ("cascade", "front_end"))
-        rows.append([name, row["recall"], f"{row['residue']:.1%}", *costs, recall, residue and f"{residue:.0%}", cost])
-    head = ["Filter", "Recall", "Residue", "Cascade's cost", "Front end's cost", "Paper: recall", "residue", "cost"]
+        rows.append(
+            [name, row["recall"], f"{row['residue']:.1%}", *costs, recall, residue and f"{residue:.0%}", cost]
+        )
+    head = [
+        "Filter",
+        "Recall",
+        "Residue",
+        "Cascade's cost",
+        "Front end's cost",
+        "Paper: recall",
+        "residue",
+        "cost",
+    ]
     curves = {name: [(residue, recall) for recall, residue in row["curve"]] for name, row in filters.items()}
     if rows:
         yield "<h3>Filters</h3><p>Residue is the share of the audio that one query sends on to level 2.</p>"
@@ -90,11 +111,16 @@ def _spotters(spotters: Results) -> Iterator[str]:
     )
     head = ["Spotter", *_MEASURES.values(), "Cost: one query", "all queries", "Paper's F: 2008", "2010"]
     yield "<h3>Spotters</h3>" + _table(head, rows)
-    yield line_chart("DET curves", {name: row["det"] for name, row in spotters.items()}, _FALSE_ALARMS, _MISSES)
+    yield line_chart(
+        "DET curves", {name: row["det"] for name, row in spotters.items()}, _FALSE_ALARMS, _MISSES
+    )
     for split, title in _SPLITS.items():
         groups = [group for group, row in next(iter(spotters.values()))[split].items() if row["occurrences"]]
         head = ["Spotter", *(text for group in groups for text in (f"{group}: P", "R", "F", "ATWV"))]
-        rows = ([name, *(row[split][g][key] for g in groups for key in _MEASURES)] for name, row in spotters.items())
+        rows = (
+            [name, *(row[split][g][key] for g in groups for key in _MEASURES)]
+            for name, row in spotters.items()
+        )
         if groups:
             yield f"<h3>Spotters by {title}</h3>" + _table(head, rows, "split")
 

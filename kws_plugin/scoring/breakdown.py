@@ -38,7 +38,9 @@ class Breakdown:
         return {
             "all": measure(outcome),
             "by_class": {name: measure(outcome.of_queries(ids)) for name, ids in self._classes.items()},
-            "by_length": {name: measure(outcome.of_queries(ids)) for name, ids in sorted(self._lengths.items())},
+            "by_length": {
+                name: measure(outcome.of_queries(ids)) for name, ids in sorted(self._lengths.items())
+            },
             "by_condition": {name: measure(part.pair(detections)) for name, part in self._conditions.items()},
             "det": det_curve(outcome),
         }
@@ -49,14 +51,28 @@ def worst_errors(reference: Reference, detections: Sequence[Detection]) -> dict[
     outcome, texts = reference.pair(detections), {query.id: query.text for query in reference.queries}
     pairs = list(zip(outcome.detections, outcome.found, strict=True))
     found = {occurrence: hit for hit, occurrence in pairs if occurrence}
-    misses = [(found[o].score if o in found else 0.0, o) for o in outcome.occurrences if not (o in found and found[o].accepted)]
+    misses = [
+        (found[o].score if o in found else 0.0, o)
+        for o in outcome.occurrences
+        if not (o in found and found[o].accepted)
+    ]
     false_alarms = [(hit.score, hit) for hit, occurrence in pairs if hit.accepted and not occurrence]
 
     def describe(score: float, place: Occurrence | Detection) -> dict[str, Any]:
         start, end = place.start - _CONTEXT_SECONDS, place.end + _CONTEXT_SECONDS
-        around = [w for w in reference.words if w[:2] == (place.file, place.channel) and start < w.end and w.start < end]
+        around = [
+            w
+            for w in reference.words
+            if w[:2] == (place.file, place.channel) and start < w.end and w.start < end
+        ]
         said = " ".join(word.text for word in sorted(around))
-        return {"query": texts[place.query], "file": place.file, "start": place.start, "score": score, "said": said}
+        return {
+            "query": texts[place.query],
+            "file": place.file,
+            "start": place.start,
+            "score": score,
+            "said": said,
+        }
 
     misses.sort(key=lambda row: (row[0], row[1].start - row[1].end))
     return {

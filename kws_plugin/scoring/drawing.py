@@ -42,7 +42,9 @@ def draw_queries(words: Sequence[Word], lexicon: Lexicon, count: int, seed: int)
         sizes_in_pool = Counter(map(len, pool))
         pool.sort(key=lambda phrase: rng.random() * sizes_in_pool[len(phrase)] * len(phrase) ** 2)
         classes |= {" ".join(phrase): name for phrase in pool[: round(count * _SHARES[name])]}
-    absent = [w for w, variants in lexicon.entries.items() if w not in phones and len(variants[0]) >= _FEWEST_PHONES]
+    absent = [
+        w for w, variants in lexicon.entries.items() if w not in phones and len(variants[0]) >= _FEWEST_PHONES
+    ]
     wanted = min(len(absent), round(count * (1 - sum(_SHARES.values()))))
     classes |= dict.fromkeys(rng.sample(absent, wanted), "absent")
     return [Query(query.id, query.text, {CLASS: classes[query.text]}) for query in numbered(classes)]

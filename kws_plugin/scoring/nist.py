@@ -78,7 +78,9 @@ def read_rttm(path: Path) -> list[Word]:
     for number, line in read_lines(path, ";;"):
         fields = line.split(";;")[0].split()
         if not 8 <= len(fields) <= 10:
-            raise InputError(path, "expected: type file channel start duration word subtype speaker score", number)
+            raise InputError(
+                path, "expected: type file channel start duration word subtype speaker score", number
+            )
         if fields[0].upper() == "LEXEME":
             start = parse_number(fields[3], "the start", path, number)
             duration = parse_number(fields[4], "the duration", path, number)

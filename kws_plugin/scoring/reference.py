@@ -36,7 +36,9 @@ class Outcome:
     def of_queries(self, ids: set[str]) -> "Outcome":
         kept = [index for index, detection in enumerate(self.detections) if detection.query in ids]
         occurrences = [occurrence for occurrence in self.occurrences if occurrence.query in ids]
-        return Outcome([self.detections[i] for i in kept], [self.found[i] for i in kept], occurrences, self.seconds)
+        return Outcome(
+            [self.detections[i] for i in kept], [self.found[i] for i in kept], occurrences, self.seconds
+        )
 
 
 class Reference:
@@ -134,7 +136,9 @@ def _best_pairs(detections: list[Detection], occurrences: list[Occurrence]) -> I
         rows = np.flatnonzero((start <= middles) & (middles <= end))
         columns = np.flatnonzero((start <= reach[:, 0]) & (reach[:, 1] <= end))
         allowed = (reach[columns, 0] <= middles[rows, None]) & (middles[rows, None] <= reach[columns, 1])
-        overlap = np.minimum(hits[rows, 1, None], truth[columns, 1]) - np.maximum(hits[rows, 0, None], truth[columns, 0])
+        overlap = np.minimum(hits[rows, 1, None], truth[columns, 1]) - np.maximum(
+            hits[rows, 0, None], truth[columns, 0]
+        )
         overlap /= np.maximum(truth[columns, 1] - truth[columns, 0], 0.01)
         weights = allowed * (1 + 1e-6 * scores[rows, None] + 1e-8 * overlap)
         for row, column in zip(*linear_sum_assignment(weights, maximize=True), strict=True):

@@ -32,7 +32,9 @@ class AcousticSpotter:
     def __init__(self, model: AcousticModel, settings: AcousticSettings) -> None:
         # The decoder spells <unk> with a loop of units, and here that is the only word.
         nothing, free = Order(np.zeros(0, np.int64), np.zeros(0), np.zeros(0)), np.zeros(len(SPECIAL_WORDS))
-        trigram = Trigram.from_orders(SPECIAL_WORDS, Order(np.arange(len(free)), free, free), nothing, nothing)
+        trigram = Trigram.from_orders(
+            SPECIAL_WORDS, Order(np.arange(len(free)), free, free), nothing, nothing
+        )
         search = DecoderSettings(
             settings.beam,
             settings.beam,
@@ -45,10 +47,10 @@ class AcousticSpotter:
         )
         self._loop = Recogniser(model, Lexicon("en", {}), trigram, search)
         par = settings.prior_weight * model.log_prior
-        statistics = Statistics(par, np.zeros_like(par), np.full_like(par, -np.inf), np.ones_like(par))
-        # With no cap on what a frame earns, and with transitions, a path's cost is a true likelihood ratio.
-        exact = FilterSettings(settings.model, credit=np.inf, transitions=True)
-        self._filter = PhoneticFilter(model, statistics, exact, settings.level)
+        statistics = Statistics(par, np.full_like(par, -np.inf), np.ones_like(par))
+        self._filter = PhoneticFilter(
+            model, statistics, FilterSettings(settings.model), settings.level, exact_ratio=True
+        )
 
     def search(self, samples: np.ndarray, terms: Mapping[int, Sequence[Sequence[Spelling]]]) -> np.ndarray:
         """Candidates in a recording. The cost is minus the log-likelihood ratio, for each unit."""

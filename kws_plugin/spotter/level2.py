@@ -9,8 +9,8 @@ import numpy as np
 from kws_plugin.acoustic.graph import Spelling
 from kws_plugin.decode.decoder import Decoder
 from kws_plugin.decode.network import Recogniser
-from kws_plugin.filter.cascade import LONGEST_TERM_SECONDS
 
+LONGEST_TERM_SECONDS = 10.0
 LAG_SECONDS = 0.3  # of audio after a term's end, by which its posterior has settled
 _SECONDS_PER_UNIT, _SECONDS_PER_WORD = 0.2, 0.5  # the slowest that a term is said
 _LEAST_POSTERIOR = 1e-4
@@ -53,7 +53,10 @@ class Verifier:
     def add(self, term: int, words: Sequence[str], spellings: Sequence[Sequence[Spelling]]) -> None:
         self._decoder.overlay.add(term, words, dict(zip(words, spellings, strict=True)))
         seconds = sum(_SECONDS_PER_WORD + _SECONDS_PER_UNIT * len(variants[0]) for variants in spellings)
-        self._longest[term], self._added_at[term] = min(seconds, LONGEST_TERM_SECONDS), self._received * self._step
+        self._longest[term], self._added_at[term] = (
+            min(seconds, LONGEST_TERM_SECONDS),
+            self._received * self._step,
+        )
         self._reach = max(self._reach, self._longest[term])
 
     def remove(self, term: int) -> None:
@@ -105,7 +108,9 @@ class Verifier:
         lag = 0 if ended else LAG_SECONDS / 2 if decoder.frame >= self._wanted else LAG_SECONDS
         first_frame = resumed - round((self._reach + 2 * LAG_SECONDS) / self._step)
         matches = decoder.matches(max(first_frame, self._opened), ended)
-        ripe = (matches["end"] <= decoder.frame - round(lag / self._step)) & (matches["posterior"] > _LEAST_POSTERIOR)
+        ripe = (matches["end"] <= decoder.frame - round(lag / self._step)) & (
+            matches["posterior"] > _LEAST_POSTERIOR
+        )
         self._decided = [old for old in self._decided if old.end > self._horizon]
         known = len(self._decided)
         for term, start, end, posterior, best in matches[ripe].tolist():
@@ -121,5 +126,7 @@ class Verifier:
                 return
         if self._margin is None:
             self._decided.append(new)
-        elif self._candidates is not None and (picked := with_filter_cost(new, self._candidates, self._margin)):
+        elif self._candidates is not None and (
+            picked := with_filter_cost(new, self._candidates, self._margin)
+        ):
             self._decided.append(picked)

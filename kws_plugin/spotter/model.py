@@ -69,7 +69,12 @@ def save_model(model: Model, folder: Path) -> None:
         phonetic.model.save(folder / filter_model)
         save_filter(phonetic, folder)
     description = _Description(
-        FORMAT_VERSION, model.language, filter_model, model.system.driven, recogniser.settings, model.calibration
+        FORMAT_VERSION,
+        model.language,
+        filter_model,
+        model.system.driven,
+        recogniser.settings,
+        model.calibration,
     )
     write_json(folder / _DESCRIPTION, asdict(description))
 
@@ -78,12 +83,18 @@ def load_model(path: str | PathLike[str]) -> Model:
     """Opens a model directory, such as the recipe's `WORK/model`."""
     folder = Path(path)
     if not (folder / _DESCRIPTION).is_file():
-        cause = f"this is not a model directory: it has no {_DESCRIPTION}" if folder.exists() else "no such folder"
+        cause = (
+            f"this is not a model directory: it has no {_DESCRIPTION}"
+            if folder.exists()
+            else "no such folder"
+        )
         raise InputError(folder, cause)
     fields = read_json(folder / _DESCRIPTION)
     version = fields.get("format_version") if isinstance(fields, dict) else None
     if isinstance(version, int) and version > FORMAT_VERSION:
-        raise InputError(folder, f"the model has format {version}, newer than {FORMAT_VERSION}: upgrade kws-plugin")
+        raise InputError(
+            folder, f"the model has format {version}, newer than {FORMAT_VERSION}: upgrade kws-plugin"
+        )
     description = parse_settings(_Description, fields, folder / _DESCRIPTION)
     acoustic, phonetic = load_acoustic(folder / _DECODER_MODEL), None
     if description.filter_model:

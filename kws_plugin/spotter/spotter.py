@@ -99,7 +99,10 @@ class Spotter:
 
     def _stream(self) -> tuple[Blocker, TwoLevels]:
         if self._running is None:
-            self._running = Blocker(self._rate, self._model.rate, BLOCK_SECONDS), TwoLevels(self._model.system)
+            self._running = (
+                Blocker(self._rate, self._model.rate, BLOCK_SECONDS),
+                TwoLevels(self._model.system),
+            )
             for number, term in self._terms.items():
                 self._running[1].add(number, term.words)
         return self._running

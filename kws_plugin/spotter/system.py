@@ -25,7 +25,9 @@ class TwoLevels:
 
     def __init__(self, system: System) -> None:
         self._system, phonetic, model = system, system.phonetic, system.recogniser.model
-        self._verifier = Verifier(system.recogniser, system.driven, phonetic.settings.margin if phonetic else None)
+        self._verifier = Verifier(
+            system.recogniser, system.driven, phonetic.settings.margin if phonetic else None
+        )
         self._cascade = Cascade(phonetic) if phonetic else None
         self._streams = [model.stream()]
         if phonetic and phonetic.model is not model:
@@ -45,7 +47,9 @@ class TwoLevels:
 
     def push(self, samples: np.ndarray) -> list[Evidence]:
         frames = [stream.push(samples) for stream in self._streams]
-        return self._verifier.push(frames[0], self._cascade.push(frames[-1]) if self._cascade else NO_CANDIDATES)
+        return self._verifier.push(
+            frames[0], self._cascade.push(frames[-1]) if self._cascade else NO_CANDIDATES
+        )
 
     def finish(self) -> list[Evidence]:
         frames, candidates = [stream.finish() for stream in self._streams], NO_CANDIDATES

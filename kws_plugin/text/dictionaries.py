@@ -38,7 +38,9 @@ def _french() -> dict[str, list[list[str]]]:
     dictionary: dict[str, list[list[str]]] = {}
     address = (gruut_lang_fr.get_lang_dir() / "lexicon.db").as_uri() + "?mode=ro"
     with closing(sqlite3.connect(address, uri=True)) as database:
-        for word, phones in database.execute("SELECT word, phonemes FROM word_phonemes ORDER BY pron_order, id"):
+        for word, phones in database.execute(
+            "SELECT word, phonemes FROM word_phonemes ORDER BY pron_order, id"
+        ):
             if phones != SILENCE:
                 dictionary.setdefault(word.replace("œ", "oe"), []).append(phones.split())
     return dictionary

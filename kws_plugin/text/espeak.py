@@ -25,11 +25,12 @@ _PHONES = {
     ),
     "fr": {phone: (phone,) for phone in "abdefijklmnopstuvwyzøœɔəɛɡɥɲŋʁʃʒ"}
     | _table(
-        "ɑ̃:ɑ̃ ɔ̃:ɔ̃ ɛ̃:ɛ̃ œ̃:œ̃ ɑ:a æ:a ɐ:a ɒ:ɔ ʌ:œ ɜ:œ+ʁ ɪ:i ʊ:u ɹ:ʁ r:ʁ x:ʁ θ:s ð:z "
-        "eɪ:e aɪ:a+j ɔɪ:ɔ+j əʊ:o aʊ:a+w"
+        "ɑ̃:ɑ̃ ɔ̃:ɔ̃ ɛ̃:ɛ̃ œ̃:œ̃ ɑ:a æ:a ɐ:a ɒ:ɔ ʌ:œ ɜ:œ+ʁ ɪ:i ʊ:u ɹ:ʁ r:ʁ x:ʁ θ:s ð:z eɪ:e aɪ:a+j ɔɪ:ɔ+j əʊ:o aʊ:a+w"
     ),
 }
-_SYMBOLS = {name: re.compile("|".join(sorted(table, key=len, reverse=True))) for name, table in _PHONES.items()}
+_SYMBOLS = {
+    name: re.compile("|".join(sorted(table, key=len, reverse=True))) for name, table in _PHONES.items()
+}
 _VOICES = {"en": b"en-us", "fr": b"fr"}
 _LANGUAGE_SWITCH = re.compile(r"\([\w-]+\)")
 _SYNCHRONOUS, _DO_NOT_EXIT, _UTF8, _IPA_WITH_UNDERSCORES = 2, 0x8000, 1, 2 | ord("_") << 8

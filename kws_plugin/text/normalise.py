@@ -41,7 +41,9 @@ _WORD = re.compile(r"[^\W\d_]+(?:'[^\W\d_]+)*'?")
 _ELISION = re.compile(r"(?:[cdjlmnsty]|(?:jus|lors|puis|quel|quoi)?qu)'")
 _MARKED_ACRONYM = re.compile(r"(?<!\S)([!_])([A-Z]{2,})\b")
 _FRENCH_MONSIEUR = re.compile(r"(?<![\w.])M\. (?=[A-ZÉ][a-zé])")
-_SYLLABLES = re.compile(r"(?:[BCFGPT][LR]|[DV]R|[CST]H|S[CKMNPT]|[^AEIOUY])?[AEIOUY]{1,2}(?:.*[AEIOUY].*|[^AEIOUY]{1,2})")
+_SYLLABLES = re.compile(
+    r"(?:[BCFGPT][LR]|[DV]R|[CST]H|S[CKMNPT]|[^AEIOUY])?[AEIOUY]{1,2}(?:.*[AEIOUY].*|[^AEIOUY]{1,2})"
+)
 
 
 def normalise(text: str, language: Language) -> list[str]:

@@ -17,7 +17,10 @@ _FRENCH_TIME = re.compile(r"\b([0-9]{1,2}) ?h ?([0-9]{2})?\b")
 _ENGLISH_TIME = re.compile(r"\b([0-9]{1,2}):([0-9]{2})\b")
 _CURRENCY_FIRST = re.compile(r"([$€£]) ?([0-9]+(?:[.,][0-9]+)*)")
 _CURRENCY = re.compile(r"(?:(?<![0-9.,])(1) ?)?([$€£])")
-_CURRENCIES = {"fr": {"$": "dollar", "€": "euro", "£": "livre"}, "en": {"$": "dollar", "€": "euro", "£": "pound"}}
+_CURRENCIES = {
+    "fr": {"$": "dollar", "€": "euro", "£": "livre"},
+    "en": {"$": "dollar", "€": "euro", "£": "pound"},
+}
 
 
 def spell_numbers(text: str, language: str) -> str:
@@ -25,7 +28,9 @@ def spell_numbers(text: str, language: str) -> str:
     text = _CURRENCY_FIRST.sub(r"\2 \1", text)
     text = _CURRENCY.sub(lambda m: f" {m[1] or ''} {_CURRENCIES[language][m[2]]}{'' if m[1] else 's'} ", text)
     text = _ORDINAL[language].sub(lambda m: _ordinal(int(m[1]), m[2], language), text)
-    text = _FRENCH_TIME.sub(_french_time, text) if language == "fr" else _ENGLISH_TIME.sub(_english_time, text)
+    text = (
+        _FRENCH_TIME.sub(_french_time, text) if language == "fr" else _ENGLISH_TIME.sub(_english_time, text)
+    )
     return _NUMBER[language].sub(lambda m: f" {_number(m['whole'], m['fraction'], language)} ", text)
 
 

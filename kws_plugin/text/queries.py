@@ -22,7 +22,9 @@ def numbered(texts: Iterable[str], first: int = 1) -> list[Query]:
 
 
 def read_queries(path: Path) -> list[Query]:
-    if path.suffix.lower() == ".xml" or (path.is_file() and read_text(path).lstrip().startswith(("<?xml", "<kwlist"))):
+    if path.suffix.lower() == ".xml" or (
+        path.is_file() and read_text(path).lstrip().startswith(("<?xml", "<kwlist"))
+    ):
         return read_kwlist(path)
     queries = numbered(line for _, line in read_lines(path))
     if not queries:

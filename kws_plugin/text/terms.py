@@ -8,7 +8,9 @@ MAX_CHARACTERS, MAX_WORDS = 300, 20
 
 def spoken_term(text: str, language: Language) -> tuple[str, ...]:
     if len(text) > MAX_CHARACTERS:
-        raise InputError(f"the query {text[:40]!r}...", f"it is over the limit of {MAX_CHARACTERS} characters")
+        raise InputError(
+            f"the query {text[:40]!r}...", f"it is over the limit of {MAX_CHARACTERS} characters"
+        )
     words = tuple(normalise(text, language))
     if not 1 <= len(words) <= MAX_WORDS:
         cause = f"it is over the limit of {MAX_WORDS} words" if words else "there is nothing to pronounce"

@@ -27,7 +27,9 @@ class Alignment:
     def of_path(cls, graph: StateGraph, path: np.ndarray) -> "Alignment":
         nodes, lengths = np.unique(graph.node[path], return_counts=True)
         units, word_final, words = graph.nodes[nodes][:, [UNIT, WORD_FINAL, WORD]].T
-        return cls(graph.outputs[path], graph.position[path].astype(np.int8), units, word_final, words, lengths)
+        return cls(
+            graph.outputs[path], graph.position[path].astype(np.int8), units, word_final, words, lengths
+        )
 
     def word_spans(self) -> np.ndarray:
         """(words, 2): each word's first frame, and the frame after its last."""

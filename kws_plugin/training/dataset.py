@@ -55,7 +55,9 @@ class Dataset:
         self.utterances = [utterance for utterance in index.utterances if utterance.text]
         self.non_speech = [utterance for utterance in index.utterances if not utterance.text]
         self._samples = _map(folder / SAMPLES, np.int16, (self.tracks[-1].samples[1],))
-        self.all_features = _map(folder / FEATURES, np.float32, (self.tracks[-1].frames[1], self.front_end.dimension))
+        self.all_features = _map(
+            folder / FEATURES, np.float32, (self.tracks[-1].frames[1], self.front_end.dimension)
+        )
 
     @property
     def seconds(self) -> float:
@@ -70,7 +72,11 @@ class Dataset:
 
     def frames(self, utterance: Utterance, model: AcousticModel) -> np.ndarray:
         """The model's frames. A GMM's come from the stored features, which have heard the whole recording."""
-        return expand(self.features(utterance)) if model.kind == "gmm" else model.compute(self.samples(utterance))
+        return (
+            expand(self.features(utterance))
+            if model.kind == "gmm"
+            else model.compute(self.samples(utterance))
+        )
 
     def filter_bank(self, bands: int) -> FrontEnd:
         """A log-mel front end whose normalisation starts from this part's speech."""

@@ -122,7 +122,9 @@ class _Trainer:
     def _spell(self, utterance: Utterance) -> list[list[Spelling]]:
         return [self.spellings[word] for word in utterance.words]
 
-    def _align(self, utterances: list[Utterance], topology: Topology, mixtures: Mixtures) -> list[Alignment | None]:
+    def _align(
+        self, utterances: list[Utterance], topology: Topology, mixtures: Mixtures
+    ) -> list[Alignment | None]:
         def align_one(utterance: Utterance) -> Alignment | None:
             frames = expand(self.data.features(utterance))
             return align(self._spell(utterance), frames, topology, mixtures, self.settings.beam)

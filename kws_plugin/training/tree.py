@@ -35,7 +35,12 @@ class _Leaf:
 
 
 def tie_states(
-    features: np.ndarray, rows: np.ndarray, contexts: np.ndarray, num_units: int, most: int, fewest_frames: int
+    features: np.ndarray,
+    rows: np.ndarray,
+    contexts: np.ndarray,
+    num_units: int,
+    most: int,
+    fewest_frames: int,
 ) -> np.ndarray:
     """The tied state of every context, as `hmm_topology` takes it. Silence has no context."""
     shape = context_shape(num_units)

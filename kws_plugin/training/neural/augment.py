@@ -34,7 +34,9 @@ class Augmenter:
         if rng.random() < settings.reverberation:
             samples = level * _unit_power(scipy.signal.oaconvolve(samples, self._room(rng))[: len(samples)])
         if rng.random() < settings.noise:
-            noise = np.roll(self.noises[rng.integers(len(self.noises))], rng.integers(_NOISE_SECONDS * self.rate))
+            noise = np.roll(
+                self.noises[rng.integers(len(self.noises))], rng.integers(_NOISE_SECONDS * self.rate)
+            )
             samples = samples + np.resize(noise, len(samples)) * level * 10 ** (-rng.uniform(*_SNR_DB) / 20)
         if rng.random() < settings.telephone:
             samples = telephone(samples, self.rate, rng.uniform(100, 350), rng.uniform(3200, 3800))

@@ -63,10 +63,14 @@ class Speech:
     may_cut: np.ndarray  # at each frame: is it between words?
 
     @classmethod
-    def stretched(cls, features: np.ndarray, alignment: Alignment, labels: np.ndarray, words: np.ndarray) -> "Speech":
+    def stretched(
+        cls, features: np.ndarray, alignment: Alignment, labels: np.ndarray, words: np.ndarray
+    ) -> "Speech":
         """For features of the aligned audio at another speed."""
         stretch = len(features) / len(alignment.outputs)
-        original = np.minimum((np.arange(len(features)) + 0.5) / stretch, len(alignment.outputs) - 1).astype(int)
+        original = np.minimum((np.arange(len(features)) + 0.5) / stretch, len(alignment.outputs) - 1).astype(
+            int
+        )
         word_at = np.repeat(alignment.words, alignment.lengths)[original]
         in_pause = (word_at < 0) & (np.arange(len(features)) % _PAUSE_CUT_FRAMES == 0)
         middles = (alignment.word_spans().sum(1) - 1) / 2 * stretch

@@ -21,9 +21,14 @@ class CtcNetwork(StreamingNetwork):
         width, self.delay = settings.width, settings.lookahead
         # Sharing weights across frequency helps with unseen voices, and costs a twentieth of the whole.
         self.subsampler = nn.Sequential(
-            nn.Conv2d(1, _CHANNELS[0], 3, 2, (0, 1)), nn.ReLU(), nn.Conv2d(*_CHANNELS, 3, 2, (0, 1)), nn.ReLU()
+            nn.Conv2d(1, _CHANNELS[0], 3, 2, (0, 1)),
+            nn.ReLU(),
+            nn.Conv2d(*_CHANNELS, 3, 2, (0, 1)),
+            nn.ReLU(),
         )
-        self.projection = nn.Sequential(nn.Linear(_CHANNELS[1] * sample.shape[1] // 4, width), nn.LayerNorm(width))
+        self.projection = nn.Sequential(
+            nn.Linear(_CHANNELS[1] * sample.shape[1] // 4, width), nn.LayerNorm(width)
+        )
         if settings.design == "conv":
             shares = np.diff(np.ceil(np.linspace(0, self.delay, settings.layers + 1))).astype(int).tolist()
             self.blocks = nn.ModuleList(_ConvBlock(width, ahead, settings.dropout) for ahead in shares)
@@ -82,7 +87,9 @@ class _LstmBlock(nn.Module):
         self.lstm = nn.LSTM(width, width, batch_first=True)
 
     def forward(self, hidden: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
-        change, memory = self.lstm(self.norm(hidden), (state[None, :, 0].contiguous(), state[None, :, 1].contiguous()))
+        change, memory = self.lstm(
+            self.norm(hidden), (state[None, :, 0].contiguous(), state[None, :, 1].contiguous())
+        )
         return _added(hidden, change, self.dropout, self.training), torch.cat(memory).transpose(0, 1)
 
 

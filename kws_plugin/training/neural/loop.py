@@ -99,7 +99,9 @@ def fit(
         torch.manual_seed(rng.integers(2**31))
         with threadpool_limits(1, "blas"):
             for within, loss in losses(number, rng):
-                _step(network, optimisers, loss, settings.learning_rate * _schedule((number + within) / rounds))
+                _step(
+                    network, optimisers, loss, settings.learning_rate * _schedule((number + within) / rounds)
+                )
                 recent.append(loss.item())
         if time.monotonic() - saved_at > CHECKPOINT_SECONDS:
             with atomic_path(checkpoint) as temporary:

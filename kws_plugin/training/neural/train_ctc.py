@@ -31,13 +31,24 @@ log = logging.getLogger(__name__)
 
 
 def train_ctc_network(
-    data: Dataset, alignments: dict[str, Alignment], triphones: Topology, settings: NetworkSettings, checkpoint: Path
+    data: Dataset,
+    alignments: dict[str, Alignment],
+    triphones: Topology,
+    settings: NetworkSettings,
+    checkpoint: Path,
 ) -> NetworkModel:
     trainer = _Trainer(data, alignments, triphones, settings)
     network, labeller = trainer.network, trainer.labeller
     log.info("%d parameters", sum(parameter.numel() for parameter in network.parameters()))
     matrices = [p for p in network.blocks.parameters() if p.ndim == 2] if settings.optimiser == "muon" else []
-    fit(nn.ModuleList([network, trainer.state_output]), matrices, trainer.losses, trainer.rounds, settings, checkpoint)
+    fit(
+        nn.ModuleList([network, trainer.state_output]),
+        matrices,
+        trainer.losses,
+        trainer.rounds,
+        settings,
+        checkpoint,
+    )
     with torch.no_grad():
         posteriors = network(torch.from_numpy(trainer.sample)[None], *network.initial_states(1))[0][0].exp()
     log_prior = np.log(posteriors.mean(0).numpy() + 1e-4)
@@ -54,7 +65,9 @@ class _Trainer:
         self.labeller = Labeller(triphones.units, [utterance.text for utterance in self.utterances], pieces)
         self.front_end = data.filter_bank(_BANDS)
         speech = [data.samples(u) for u in self.utterances[:: 1 + len(self.utterances) // _SAMPLE_UTTERANCES]]
-        self.augmenter = Augmenter(settings.augmentation, self.front_end.rate, speech[:: 1 + len(speech) // _BABBLE_VOICES])
+        self.augmenter = Augmenter(
+            settings.augmentation, self.front_end.rate, speech[:: 1 + len(speech) // _BABBLE_VOICES]
+        )
         self.sample = np.concatenate([self.front_end.compute(samples) for samples in speech])
         self.network = CtcNetwork(self.sample, settings, self.labeller.topology.num_outputs)
         self.state_output = nn.Linear(settings.width, triphones.num_outputs)
@@ -64,7 +77,9 @@ class _Trainer:
     def losses(self, number: int, rng: np.random.Generator) -> Iterator[tuple[float, torch.Tensor]]:
         epoch, share = divmod(number, self.rounds_per_epoch)
         order = np.random.default_rng([self.settings.seed, epoch, 1]).permutation(len(self.utterances))
-        speech = Speech.joined([self._augmented(self.utterances[i], rng) for i in order[share :: self.rounds_per_epoch]])
+        speech = Speech.joined(
+            [self._augmented(self.utterances[i], rng) for i in order[share :: self.rounds_per_epoch]]
+        )
         spans = rng.permutation(list(speech.spans()))
         count = min(len(spans), max(1, round(len(speech.features) / 100 / self.settings.batch_seconds)))
         for index, batch in enumerate(np.array_split(spans, count)):
@@ -78,9 +93,13 @@ class _Trainer:
     def _loss(self, speech: Speech, spans: np.ndarray, rng: np.random.Generator) -> torch.Tensor:
         network, step = self.network, self.network.subsampling
         # The look-ahead reads the speech that really follows.
-        frames = np.minimum(spans[:, :1] + np.arange(EXAMPLE_FRAMES + network.delay * step), len(speech.states) - 1)
+        frames = np.minimum(
+            spans[:, :1] + np.arange(EXAMPLE_FRAMES + network.delay * step), len(speech.states) - 1
+        )
         features = network.standardise(torch.from_numpy(speech.features[frames])).numpy()
-        masked = torch.from_numpy(np.stack([self.augmenter.spectrogram(example, rng) for example in features]))
+        masked = torch.from_numpy(
+            np.stack([self.augmenter.spectrogram(example, rng) for example in features])
+        )
         # Every other frame is enough for the states, whose output is a large share of the work.
         phase = int(rng.integers(2))
         with fast_precision():
@@ -96,5 +115,7 @@ class _Trainer:
             reduction="sum",
             zero_infinity=True,
         )
-        states = torch.from_numpy(speech.states[frames[:, 1 : EXAMPLE_FRAMES : step][:, phase::2]]).long()
-        return ctc / lengths.sum() + self.settings.state_loss * functional.cross_entropy(state_logits.float().flatten(0, 1), states.flatten())
+        states = torch.from_numpy(speech.states[frames[:, 1:EXAMPLE_FRAMES:step][:, phase::2]]).long()
+        return ctc / lengths.sum() + self.settings.state_loss * functional.cross_entropy(
+            state_logits.float().flatten(0, 1), states.flatten()
+        )

@@ -32,11 +32,15 @@ def train_window_network(
     front_end, features = data.front_end, data.all_features
     if settings.kind == "trap":
         front_end = data.filter_bank(_TRAP_BANDS)
-        tracks = parallel_map(lambda t: front_end.compute(data.track_samples(t)), data.tracks, nj, "filter bank")
+        tracks = parallel_map(
+            lambda t: front_end.compute(data.track_samples(t)), data.tracks, nj, "filter bank"
+        )
         features = np.concatenate(tracks)
     aligned = [(data.rows(u), alignments[u.id]) for u in data.utterances if u.id in alignments]
     rows = np.concatenate([np.arange(span.start, span.stop) for span, _ in aligned])
-    targets = np.concatenate([np.repeat(a.units, a.lengths) * STATES + a.positions for _, a in aligned]).astype(int)
+    targets = np.concatenate(
+        [np.repeat(a.units, a.lengths) * STATES + a.positions for _, a in aligned]
+    ).astype(int)
     sample = features[rows[:: 1 + len(rows) // 100_000]]
     network = (Mlp if settings.kind == "mlp" else Trap)(sample, settings.width, monophones.num_outputs)
     offsets = np.arange(-network.delay, network.delay + 1)
@@ -47,7 +51,9 @@ def train_window_network(
             with fast_precision():
                 outputs = network.classify(network.standardise(windows))
             wanted = torch.from_numpy(targets[batch])
-            loss = torch.stack([functional.cross_entropy(logits.float(), wanted) for logits in outputs]).mean()
+            loss = torch.stack(
+                [functional.cross_entropy(logits.float(), wanted) for logits in outputs]
+            ).mean()
             yield (index + 0.5) / _ROUND_BATCHES, loss
 
     rounds = int(np.ceil(settings.epochs * len(rows) / (_BATCH_FRAMES * _ROUND_BATCHES)))

@@ -51,9 +51,13 @@ class Trap(WindowNetwork):
         super().__init__(sample)
         cosines = scipy.fft.dct(np.eye(self.delay + 1), norm="ortho", axis=0)[: self._COSINES]
         taper = np.hamming(2 * self.delay + 1)
-        self.register_buffer("left_basis", torch.tensor(cosines * taper[: self.delay + 1], dtype=torch.float32))
+        self.register_buffer(
+            "left_basis", torch.tensor(cosines * taper[: self.delay + 1], dtype=torch.float32)
+        )
         self.register_buffer("right_basis", torch.tensor(cosines * taper[self.delay :], dtype=torch.float32))
-        self.left, self.right = (_perceptron(self._COSINES * sample.shape[1], hidden, outputs) for _ in range(2))
+        self.left, self.right = (
+            _perceptron(self._COSINES * sample.shape[1], hidden, outputs) for _ in range(2)
+        )
         self.merger = nn.Sequential(nn.LayerNorm(2 * outputs), _perceptron(2 * outputs, hidden, outputs))
 
     def classify(self, windows: Tensor) -> list[Tensor]:

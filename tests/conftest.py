@@ -1,0 +1,33 @@
+import pytest
+from hypothesis import settings
+
+from kws_plugin import load_model
+from tests.support.commands import ROOT, SMALL, run
+from tests.support.speech import write_ester_and_epac
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def samples():
+    folder = ROOT.parent / "shared" / "samples"
+    if not folder.is_dir():
+        pytest.skip("the sample files are not beside the checkout")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def work(tmp_path_factory):
+    """The work folder of a whole run of the EPAC recipe, on a miniature corpus."""
+    folder = tmp_path_factory.mktemp("l'épac recipe")
+    write_ester_and_epac(folder / "corpora")
+    options = ["--corpus", folder / "corpora", "--conf", SMALL, "--work-dir", folder / "work", "--nj", 1]
+    done = run(ROOT / "egs/epac_kws/run.sh", *options)
+    assert done.returncode == 0, done.stderr
+    return folder / "work"
+
+
+@pytest.fixture(scope="session")
+def model(work):
+    return load_model(work / "model")

@@ -1,0 +1,121 @@
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from kws_plugin.decode.decoder import Decoder
+from kws_plugin.decode.network import Recogniser
+from kws_plugin.decode.settings import DecoderSettings
+from kws_plugin.text.lexicon import Lexicon
+from tests.support.toys import ToyModel, random_trigram, with_pauses
+
+LEXICON = Lexicon("en", {"x": [("a",)], "y": [("b",), ("a", "c")], "z": [("c", "b")]})
+NEW_WORD = {"new": [(2, 1)]}
+WIDE = DecoderSettings(
+    1e4, 1e4, 100_000, 2.0, word_score=-0.3, unknown_unit_score=-100, alphas=(0.3, 0.6, 0.9)
+)
+KINDS = ("monophones", "triphones", "ctc-word-ends")
+
+
+def setup(kind, seed, settings=WIDE, query=()):
+    rng = np.random.default_rng(seed)
+    model, trigram = ToyModel(kind, rng), random_trigram(list(LEXICON.entries), rng)
+    spellings = {word: model.spell(word, LEXICON) for word in LEXICON.entries}
+    spellings |= {word: variants for word, variants in NEW_WORD.items() if word in query}
+    decoder = Decoder(Recogniser(model, LEXICON, trigram, settings), 5)
+    if query:
+        decoder.overlay.add(0, query, spellings)
+    return decoder, spellings, model.random_frames(4 if "ctc" in kind else 10, rng)
+
+
+def language_score(recogniser, sentence, query):
+    """The paper's rule, written out: P ** (1 - alpha), by how many of the last words match the query."""
+    settings, total = recogniser.settings, 0.0
+    for index, word in enumerate(sentence):
+        score = recogniser.trigram.score(word, ["<s>", *sentence[:index]]) + settings.unknown_word_score * (
+            word in NEW_WORD
+        )
+        said = sentence[: index + 1]
+        matched = [min(n, 3) for n in range(1, len(query) + 1) if said[-min(n, 3) :] == query[:n][-3:]]
+        total += score * (1 - settings.alphas[max(matched) - 1] if matched else 1) + settings.word_score
+    return total
+
+
+def sentence_scores(recogniser, spellings, frames, query, with_end=True):
+    """Each sentence's best score with each choice of pauses and pronunciations."""
+    settings, model = recogniser.settings, recogniser.model
+    is_ctc = "ctc" in model.name
+    for length in range(5 if is_ctc else 4):
+        for sentence in itertools.product(spellings, repeat=length):
+            language = language_score(recogniser, sentence, query)
+            language += with_end * recogniser.trigram.score("</s>", ["<s>", *sentence])
+            for spelled in itertools.product(*(spellings[word] for word in sentence)):
+                for way in with_pauses(spelled):
+                    if sum(map(len, way)) * (1 if is_ctc else 3) <= len(frames) and way:
+                        acoustic = ctc_score(model, way, frames) if is_ctc else model.best_score(way, frames)
+                        yield (
+                            sentence,
+                            acoustic
+                            + settings.lm_weight * (language + settings.pause_score * way.count((0,))),
+                        )
+
+
+def ctc_score(model, way, frames):
+    """Here a pause is one blank or more between words, and without one, words touch."""
+    slots = []
+    for word in way:
+        labels = model.labels([word]) or [0]
+        slots += [slot for label in labels[:-1] for slot in ((label, 1), (0, 0))] + [(labels[-1], 1)]
+    outputs, least = np.array(slots).T
+    spare = len(frames) - least.sum()
+    choices = itertools.combinations_with_replacement(range(len(slots)), spare)
+    paths = (
+        np.repeat(outputs, least + np.bincount(extra, minlength=len(slots)).astype(int))
+        for extra in map(np.intp, choices)
+    )
+    return max(frames[np.arange(len(frames)), path].sum() for path in paths)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("query", [(), ("y",), ("x", "new"), ("x", "y", "x")])
+@pytest.mark.parametrize("seed", range(3))
+def test_decoder_equals_brute_force(kind, query, seed):
+    decoder, spellings, frames = setup(kind, seed, query=query)
+    best, score = max(sentence_scores(decoder.recogniser, spellings, frames, query), key=lambda pair: pair[1])
+    words, found = decoder.transcribe(frames)
+    assert found == pytest.approx(score, abs=1e-3)
+    assert tuple(word.word for word in words) == best
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("seed", range(3))
+def test_alpha_zero_gives_the_unbiased_result(kind, seed):
+    plain, _, frames = setup(kind, seed)
+    driven = setup(kind, seed, replace(WIDE, alphas=(0, 0, 0)), ("x", "y", "z"))[0]
+    frames = np.tile(frames, (4, 1))
+    assert driven.transcribe(frames)[0] == plain.transcribe(frames)[0]
+    assert driven.transcribe(frames)[1] == pytest.approx(plain.transcribe(frames)[1], abs=1e-3)
+
+
+def test_removing_a_query_undoes_its_boost():
+    plain, _, frames = setup("triphones", 1)
+    driven = setup("triphones", 1, query=("y", "new"))[0]
+    driven.overlay.remove(0)
+    assert driven.transcribe(frames) == plain.transcribe(frames)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_posterior_equals_brute_force(seed):
+    """Six frames hold one or two units, in one way each, so the lattice has every path."""
+    query = ("x", "y")
+    decoder, spellings, frames = setup("triphones", seed, query=query)
+    frames = frames[:6] / 4
+    scored = list(sentence_scores(decoder.recogniser, spellings, frames, query, with_end=False))
+    weights = np.exp([score * WIDE.posterior_scale / WIDE.lm_weight for _, score in scored])
+    expected = weights[[sentence == query for sentence, _ in scored]].sum() / weights.sum()
+    decoder.restart(new_sentence=True)
+    decoder.advance(frames)
+    (match,) = decoder.matches(0, ended=True)
+    assert (match["start"], match["end"]) == (0, 6)
+    assert match["posterior"] == pytest.approx(expected, rel=0.15)

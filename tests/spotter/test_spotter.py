@@ -1,0 +1,118 @@
+import json
+import shutil
+
+import numpy as np
+import pytest
+import soxr
+
+from kws_plugin import InputError, Spotter, load_model
+from kws_plugin.spotter.calibration import FEATURES, fit_weights
+from tests.support.speech import RATE, perform
+
+
+def spot(model, queries, samples, chunk=10**9, **options):
+    spotter = Spotter(model, queries, **options)
+    hits = [
+        hit for start in range(0, len(samples), chunk) for hit in spotter.feed(samples[start : start + chunk])
+    ]
+    return hits + spotter.finish()
+
+
+def assert_at(hits, spans):
+    assert len(hits) == len(spans), hits
+    np.testing.assert_allclose([(hit.start, hit.end) for hit in hits], spans, atol=0.15)
+
+
+def test_a_term_on_the_first_and_on_the_last_sample(model):
+    samples, spans = perform("ministre", "de la radio", "ministre")
+    assert_at(spot(model, ["ministre"], samples), spans[::2])
+
+
+@pytest.mark.parametrize("chunk", [1, 80, 11280])
+def test_chunks_change_nothing(model, chunk):
+    samples = perform(0.3, "bonjour tolima", 0.5, "merci", 0.2)[0]
+    hits = spot(model, ["Tolima", "merci"], samples)
+    assert [hit.query for hit in hits] == ["Tolima", "merci"]
+    assert spot(model, ["Tolima", "merci"], samples, chunk) == hits
+
+
+def test_twice_with_no_pause_is_two_hits_each_released_within_a_second(model):
+    samples, spans = perform(0.3, "politique", "politique", "de la france", 2)
+    hits = spot(model, ["politique"], samples)
+    assert_at(hits, spans[:2])
+    assert all(0 <= hit.emitted - hit.end < 1 for hit in hits)
+
+
+def test_a_long_pause_breaks_a_phrase(model):
+    samples, spans = perform(0.3, "bonjour", 10, "madame", 1, "bonjour madame", 0.3)
+    assert_at(spot(model, ["bonjour madame"], samples), spans[2:])
+
+
+def test_after_five_minutes_of_silence(model):
+    samples, spans = perform(300, "musique", 0.3)
+    assert_at(spot(model, ["musique"], samples), spans)
+
+
+def test_one_query_never_hides_another(model):
+    queries = ["nouvelle orléans", "la nouvelle orléans", "orléans", "Orléans"]
+    assert sorted(hit.query for hit in spot(model, queries, perform(0.3, queries[1], 0.3)[0])) == sorted(
+        queries
+    )
+
+
+def test_no_hit_inside_a_word_or_for_half_a_phrase(model):
+    assert spot(model, ["chat", "madame kalimba"], perform(0.3, "le chapeau de madame paris", 0.3)[0]) == []
+
+
+def test_no_hit_in_what_is_not_speech(model):
+    tone, noise = np.sin(np.arange(3 * RATE)), np.random.default_rng(0).normal(0, 0.2, 3 * RATE)
+    assert spot(model, ["paris", "sabine"], np.concatenate([0 * tone, noise, tone, np.sign(tone)])) == []
+
+
+def test_queries_come_and_go_in_mid_word(model):
+    samples, spans = perform(0.3, "journal", "culture", 1.5, "ministre", "journal", "culture", 0.3)
+    spotter, middle = Spotter(model, ["journal", "ministre"]), round(np.mean(spans[2]) * RATE)
+    hits = spotter.feed(samples[:middle])
+    spotter.add("culture")
+    spotter.remove("journal")
+    hits += spotter.feed(samples[middle:]) + spotter.finish()
+    assert [hit.query for hit in hits] == ["journal", "ministre", "culture"]
+    assert_at(hits, spans[::2])
+
+
+def test_a_second_stream_starts_afresh(model):
+    samples, spotter = perform(0.3, "radio monaco", 0.3)[0], Spotter(model, ["monaco"])
+    first, second = (spotter.feed(samples) + spotter.finish() for _ in range(2))
+    assert len(first) == 1 and first == second
+
+
+def test_int16_at_another_rate(model):
+    samples, spans = perform(2, "karatou", 0.3)
+    loud = (soxr.resample(samples, RATE, 44100) * 32767).astype(np.int16)
+    assert_at(spot(model, ["karatou"], loud, rate=44100), spans)
+
+
+@pytest.mark.parametrize("query", ["東京", "?!", "a " * 200])
+def test_a_query_that_cannot_be_said_is_refused(model, query):
+    with pytest.raises(InputError, match=f"the query '{query[:2]}".replace("?", r"\?")):
+        Spotter(model, [query])
+
+
+def test_a_damaged_or_newer_model_says_which(work, tmp_path):
+    folder = shutil.copytree(work / "model", tmp_path / "model")
+    for path in [p for p in folder.rglob("[!.]*") if p.is_file()]:
+        whole = path.read_bytes()
+        path.write_bytes(whole[: len(whole) // 2])
+        with pytest.raises(InputError, match=path.name):
+            load_model(folder)
+        path.write_bytes(whole)
+    (folder / "model.json").write_text(json.dumps({"format_version": 99}))
+    with pytest.raises(InputError, match="format 99, newer"):
+        load_model(folder)
+
+
+def test_calibration_recovers_a_logistic_law():
+    rng, truth = np.random.default_rng(0), np.array([-1, 2, 0, -0.5, 1, 0.1, 0])
+    rows = np.column_stack([np.ones(40_000), rng.normal(1, 2, (40_000, len(FEATURES) - 1))])
+    weights = fit_weights(rows, rng.random(len(rows)) < 1 / (1 + np.exp(-rows @ truth)))
+    np.testing.assert_allclose(list(weights.values()), truth, atol=0.08)
