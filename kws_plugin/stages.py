@@ -1,4 +1,4 @@
-"""The recipe's stages, for other recipes to call. Each takes `(work_dir, conf, nj)`; the first, a corpus too."""
+"""The stages, for other recipes to call. Each takes `(work_dir, conf, nj)`; the first, a corpus too."""
 
 from kws_plugin.recipe.acoustic_spotting import spot_acoustically
 from kws_plugin.recipe.candidates import run_filters

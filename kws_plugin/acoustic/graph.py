@@ -56,7 +56,7 @@ def word_graph(words: Sequence[Sequence[Spelling]], topology: Topology, whole_ut
     arcs.extend((end, _OUTSIDE) for end in ends if end != _OUTSIDE)
     table, pairs = np.array(nodes, np.int32), np.array(arcs, np.int32)
     edge = SILENT_UNIT if whole_utterance else topology.any_unit
-    return StateGraph(*_expand(table, _triples(pairs), edge, topology.hmms), table)
+    return StateGraph._make((*_expand(table, _triples(pairs), edge, topology.hmms), table))
 
 
 def _triples(arcs: np.ndarray) -> np.ndarray:

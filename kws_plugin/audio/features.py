@@ -66,7 +66,7 @@ class FrontEnd:
         size = 1 << (self.window - 1).bit_length()
         taper = np.hamming(self.window).astype(np.float32)
         hertz = np.arange(size // 2 + 1) * self.rate / size
-        edges = np.linspace(*np.log1p(np.array([40, 0.475 * self.rate]) / 700), self.bands + 2)
+        edges = np.linspace(np.log1p(40 / 700), np.log1p(0.475 * self.rate / 700), self.bands + 2)
         distance = np.abs(np.log1p(hertz / 700) - edges[1:-1, None]) / (edges[1] - edges[0])
         filters = np.maximum(0, 1 - distance)
         emphasis = np.abs(1 - _PREEMPHASIS * np.exp(-2j * np.pi * hertz / self.rate)) ** 2

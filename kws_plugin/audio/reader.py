@@ -14,10 +14,8 @@ import soxr
 
 from kws_plugin.errors import InputError
 
-SUFFIXES = frozenset(
-    [".wav", ".sph", ".flac", ".opus", ".ogg", ".oga", ".mp3", ".mp2", ".m4a", ".aac", ".aif", ".aiff"]
-    + [".au", ".caf", ".amr", ".wma", ".mp4", ".mkv", ".mka", ".mov", ".webm", ".avi"]
-)
+_FORMATS = "wav sph flac opus ogg oga mp3 mp2 m4a aac aif aiff au caf amr wma mp4 mkv mka mov webm avi"
+SUFFIXES = frozenset(f".{name}" for name in _FORMATS.split())
 MIN_RATE, MAX_RATE, MAX_CHANNELS = 4000, 384_000, 64
 _BLOCK_SECONDS = 10
 _SHORT_DATA_CHUNK = re.compile(r"^data : (\d+) \(should be (\d+)\)", re.MULTILINE)

@@ -90,11 +90,11 @@ class Decoder:
         self.advance(frames)
         frontier, network = self.frontier(ended=True), self.overlay.current()[0]
         for index, last in enumerate(self._word_exits(ended=True)):
-            history = [
+            older, previous = [
                 NO_WORD if w == NO_WORD else int(network.words[w]["lm_word"])
                 for w in last[["older", "previous"]].item()
             ]
-            frontier.scores[index] += network.lm_weight * ngram_score(network.ngrams, *history, END_ID)
+            frontier.scores[index] += network.lm_weight * ngram_score(network.ngrams, older, previous, END_ID)
         best = np.argmax(frontier.scores)
         path = best_words(self._search.lattice, frontier.nodes[best]).tolist()
         words = [TimedWord(self.overlay.word(word), start, end) for word, start, end in path if word != PAUSE]

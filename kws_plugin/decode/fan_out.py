@@ -19,7 +19,8 @@ class FanOut(NamedTuple):
 def build_fan_out(topology: Topology) -> FanOut:
     count = len(topology.units)
     groups: dict[tuple[int, bytes], int] = {}
-    first, hmms, branch_groups, followers, may_end = [0], [], [], [], []
+    followers: list[np.ndarray] = []
+    first, hmms, branch_groups, may_end = [0], [], [], []
     for index, row in enumerate(topology.hmms.in_context[1, :, :, :count].reshape(-1, count)):
         unit = index % count
         for hmm in np.unique(row[row >= 0]):

@@ -41,9 +41,7 @@ def best_part(
             work[start:] * passing(totals - cost[start:] / 2, level * (units + settings.slack))
         )
         # A false match of any part sends the whole term's length on to level 2.
-        inaccuracy = len(work) * passing(totals, level * (units + settings.segment_slack)) ** np.sqrt(
-            units / 4
-        )
+        inaccuracy = len(work) * passing(totals, level * (units + settings.segment_slack))
         objective = complexity + settings.gamma * inaccuracy
         if objective.min() < least:
             best, least = range(start, start + int(objective.argmin()) + 1), objective.min()

@@ -48,7 +48,7 @@ def write_arpa(model: Trigram, path: Path) -> None:
 
 
 def read_arpa(path: Path) -> Trigram:
-    """Words are lower-cased; of n-grams that then coincide, the likelier stays. Orders above 3 are ignored."""
+    """Words are lower-cased; of n-grams that then coincide, the likelier stays. Higher orders are ignored."""
     lines = read_lines(path)
     if not any(line == "\\data\\" for _, line in lines):
         raise InputError(path, "not an ARPA file: there is no \\data\\ line")

@@ -27,7 +27,7 @@ _Found = list[tuple[Detection, list[float]]]  # each with its features
 
 
 def calibrate_spotters(work_dir: Path, conf: Config, nj: int = 1) -> None:
-    """Writes `spotters/NAME`: the decoder's matches that the filter also picked, as a kwslist for each part."""
+    """Writes `spotters/NAME`: the decoder's matches that the filter also picked, as a kwslist a part."""
     work = Work(work_dir)
     for name, settings in conf.spotters.items():
         parts = work.facts().held_out_parts if settings.driven else work.facts().test_parts

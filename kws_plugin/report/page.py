@@ -25,7 +25,8 @@ def render_report(results: Results) -> str:
     cards = "".join(f"<li><b>{headline[key]:.3f}</b>{name}</li>" for key, name in _MEASURES.items())
     parts = "\n".join(piece for name, part in results["parts"].items() for piece in _part(name, part))
     return (
-        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><title>Spoken term spotting: results</title>'
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+        "<title>Spoken term spotting: results</title>"
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f"<style>{files(__package__).joinpath('style.css').read_text()}</style></head><body>\n"
         f"<h1>Spoken term spotting</h1><p>The exported model, {escape(headline['system'])}, run live on"
@@ -131,4 +132,5 @@ def _table(head: Sequence[str], rows: Iterable[Sequence[object]], style: str = "
 
     top = "".join(f"<th>{text(value)}</th>" for value in head)
     body = "".join(f"<tr>{''.join(f'<td>{text(value)}</td>' for value in row)}</tr>" for row in rows)
-    return f'<div class="wide"><table class="{style}"><thead><tr>{top}</tr></thead><tbody>{body}</tbody></table></div>'
+    table = f'<table class="{style}"><thead><tr>{top}</tr></thead><tbody>{body}</tbody></table>'
+    return f'<div class="wide">{table}</div>'

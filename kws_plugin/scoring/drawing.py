@@ -36,7 +36,8 @@ def draw_queries(words: Sequence[Word], lexicon: Lexicon, count: int, seed: int)
         long_enough = sum(sizes) >= _FEWEST_PHONES and min(sizes[0], sizes[-1]) >= _FEWEST_EDGE_PHONES
         if long_enough and occurrences <= _MOST_OCCURRENCES:
             pools[query_class(phrase, lexicon)].append(phrase)
-    rng, classes = random.Random(seed), {}
+    rng = random.Random(seed)
+    classes: dict[str, str] = {}
     for name, pool in pools.items():
         # Phrases far outnumber single words, which users ask for more often.
         sizes_in_pool = Counter(map(len, pool))

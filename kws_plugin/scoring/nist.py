@@ -95,7 +95,8 @@ def read_rttm(path: Path) -> list[Word]:
 
 def format_rttm(words: Iterable[Word]) -> str:
     return "".join(
-        f"LEXEME {w.file} {w.channel} {w.start:.3f} {w.end - w.start:.3f} {w.text} {w.subtype} {w.speaker} <NA>\n"
+        f"LEXEME {w.file} {w.channel} {w.start:.3f} {w.end - w.start:.3f}"
+        f" {w.text} {w.subtype} {w.speaker} <NA>\n"
         for w in words
     )
 
@@ -122,8 +123,9 @@ def format_kwslist(detections: Iterable[Detection], query_ids: Iterable[str], la
     rows: dict[str, list[str]] = {query: [] for query in query_ids}
     for d in detections:
         rows[d.query].append(
-            f'    <kw file={quoteattr(d.file)} channel="{d.channel}" tbeg="{d.start:.3f}" dur="{d.end - d.start:.3f}"'
-            f' score="{d.score:.6f}" decision="{"YES" if d.accepted else "NO"}"/>\n'
+            f'    <kw file={quoteattr(d.file)} channel="{d.channel}" tbeg="{d.start:.3f}"'
+            f' dur="{d.end - d.start:.3f}" score="{d.score:.6f}"'
+            f' decision="{"YES" if d.accepted else "NO"}"/>\n'
         )
     groups = (
         f'  <detected_kwlist kwid={quoteattr(query)} search_time="0" oov_count="NA">\n'

@@ -20,8 +20,8 @@ def _table(entries: str) -> dict[str, tuple[str, ...]]:
 _PHONES = {
     "en": _table(
         "b:B d:D f:F ɡ:G h:HH j:Y k:K l:L m:M n:N ŋ:NG p:P ɹ:R r:R s:S ʃ:SH t:T θ:TH ð:DH v:V w:W z:Z ʒ:ZH "
-        "tʃ:CH dʒ:JH ɾ:T ʔ:T x:K ɬ:L ç:HH ɲ:N+Y n̩:AH+N æ:AE a:AE ɑ:AA ɒ:AA ɐ:AH ʌ:AH ə:AH ɚ:ER ɜ:ER ɛ:EH e:EH "
-        "ɪ:IH ᵻ:IH i:IY ɔ:AO oː:AO o:OW ʊ:UH u:UW eɪ:EY aɪ:AY ɔɪ:OY aʊ:AW oʊ:OW ɑ̃:AA+N ɔ̃:AO+N"
+        "tʃ:CH dʒ:JH ɾ:T ʔ:T x:K ɬ:L ç:HH ɲ:N+Y n̩:AH+N æ:AE a:AE ɑ:AA ɒ:AA ɐ:AH ʌ:AH ə:AH ɚ:ER ɜ:ER ɛ:EH "
+        "e:EH ɪ:IH ᵻ:IH i:IY ɔ:AO oː:AO o:OW ʊ:UH u:UW eɪ:EY aɪ:AY ɔɪ:OY aʊ:AW oʊ:OW ɑ̃:AA+N ɔ̃:AO+N"
     ),
     "fr": {phone: (phone,) for phone in "abdefijklmnopstuvwyzøœɔəɛɡɥɲŋʁʃʒ"}
     | _table(

@@ -47,7 +47,7 @@ def distinct_variants(variants: Iterable[Iterable[str]]) -> list[Pronunciation]:
 
 
 def read_lexicon(path: Path, language: Language) -> Lexicon:
-    """Also takes `lexiconp.txt` and CMUdict. Entries such as `<unk>` and `!SIL` are the recipe's to define."""
+    """Also takes `lexiconp.txt` and CMUdict. Entries like `<unk>` and `!SIL` are the recipe's to define."""
     entries: dict[str, list[list[str]]] = {}
     for number, line in read_lines(path, ";;;"):
         word, *phones = unicodedata.normalize("NFC", line).split(" #")[0].split()

@@ -12,12 +12,12 @@ from tests.support.commands import assert_one_error, kws
 
 TRS = """<?xml version="1.0" encoding="ISO-8859-1"?>
 <!DOCTYPE Trans SYSTEM "trans-14.dtd">
-<Trans xml:lang="fr"><Speakers><Speaker id="a" name="Zoé Roy" type="female"/><Speaker id="b" name="b"/></Speakers>
-<Episode><Section type="report" startTime="0" endTime="8">
+<Trans xml:lang="fr"><Speakers><Speaker id="a" name="Zoé Roy" type="female"/>
+<Speaker id="b" name="b"/></Speakers><Episode><Section type="report" startTime="0" endTime="8">
 <Turn speaker="a" startTime="0" endTime="4" channel="telephone">
 <Sync time="0"/>l'été<Event desc="rire"/>à 20,57 %
-<Sync time="2"/><Event desc="en" type="language" extent="begin"/>hello<Event desc="en" type="language" extent="end"/>
-<Sync time="3"/>vou() (il) y a
+<Sync time="2"/><Event desc="en" type="language" extent="begin"/>hello
+<Event desc="en" type="language" extent="end"/><Sync time="3"/>vou() (il) y a
 </Turn>
 <Turn speaker="a b" startTime="4" endTime="8"><Sync time="4"/><Who nb="1"/>oui<Who nb="2"/>non</Turn>
 </Section><Section type="nontrans" startTime="8" endTime="9">

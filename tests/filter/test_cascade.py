@@ -31,7 +31,7 @@ def search(phonetic, frames, terms=(WORDS,), chunk=1000):
 
 
 def paths(model, length):
-    """Each way to say the term in this many frames: the outputs, and whether each frame is in the first word."""
+    """Each way to say the term in this many frames: the outputs, and which frames are in the first word."""
     for spelled in itertools.product(*WORDS):
         if "ctc" in model.name:
             labels = model.labels(spelled)

@@ -26,8 +26,10 @@ def test_the_report_in_a_browser(work, tmp_path):
     assert render_report(results) == (work / "report.html").read_text()
     part["model"]["worst_misses"] = [{"query": QUERY, "file": "f", "start": 1.0, "score": 0.0, "said": "x"}]
     (tmp_path / "report.html").write_text(render_report(results).replace("</body>", f"{PROBE}</body>"))
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
-    flags += " disable-sync dump-dom window-size=600,900" + " no-sandbox" * (os.geteuid() == 0)
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
+    flags += " disable-component-update disable-sync dump-dom window-size=600,900" + " no-sandbox" * (
+        os.geteuid() == 0
+    )
     profile, address = f"--user-data-dir={tmp_path / 'profile'}", (tmp_path / "report.html").as_uri()
     done = run(browser, *(f"--{flag}" for flag in flags.split()), profile, address)
     seen = json.loads(html.unescape(re.search("<title>(.*?)</title>", done.stdout)[1]))

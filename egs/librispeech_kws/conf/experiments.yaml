@@ -8,6 +8,14 @@ networks:
   trap: {kind: trap, epochs: 2}
   ctc: {kind: ctc, epochs: 13, learning_rate: 0.003, dropout: 0.05}
 
+filters:
+  Baseline: {model: mono, recall: 0.99, prune: false}
+  A-GMM: {model: gmm}
+  A-SR-GMM: {model: gmm, smart: true}
+  A-MLP: {model: mlp, tolerance: 0.5, segment_slack: 2}
+  A-SR-MLP: {model: mlp, tolerance: 0.5, segment_slack: 2, smart: true, gamma: 1000}
+  A-CTC: {model: ctc}
+
 decoders:
   gmm-narrow:
     model: gmm
@@ -15,8 +23,21 @@ decoders:
   gmm-wide:
     model: gmm
     search: {beam: 160, word_beam: 95, max_active: 3000, lm_weight: 14, word_score: -0.3}
+  ctc:
+    model: ctc
+    search: {beam: 14, word_beam: 10, max_active: 1000, lm_weight: 0.7}
 
 spotters:
   ASR-1xRT: {decoder: gmm-narrow, driven: false}
   ASR-3xRT: {decoder: gmm-wide, driven: false}
   DDA-1xRT: {decoder: gmm-narrow}
+  AF-ASR: {decoder: gmm-narrow, filter: A-SR-GMM, driven: false}
+  DDA-AF-GMM: {decoder: gmm-narrow, filter: A-SR-GMM}
+  DDA-AF-MLP: {decoder: gmm-narrow, filter: A-SR-MLP}
+  ASR-CTC: {decoder: ctc, driven: false}
+  DDA-AF-CTC: {decoder: ctc, filter: A-CTC}
+
+acoustic_spotters:
+  GMM: {model: gmm, unit_score: -12, beam: 80, level: 40}
+  TRAP: {model: trap, unit_score: -4, prior_weight: 0.5}
+  CTC: {model: ctc, unit_score: 0, beam: 10, level: 5}

@@ -17,7 +17,7 @@ _PAUSE_CUT_FRAMES = 10
 
 
 class Labeller:
-    """The CTC labels of an utterance: the aligned phones with word ends marked, or sentencepiece's subwords."""
+    """An utterance's CTC labels: the aligned phones with word ends marked, or sentencepiece's subwords."""
 
     def __init__(self, phones: tuple[str, ...], texts: list[str], pieces: int | None) -> None:
         self.pieces, self._speller = b"", None

@@ -110,8 +110,8 @@ class _Trainer:
         ctc = functional.ctc_loss(
             unit_logits.float().log_softmax(-1).transpose(0, 1),
             torch.from_numpy(np.concatenate(labels)).long(),
-            lengths.tolist(),
-            [len(sequence) for sequence in labels],
+            torch.from_numpy(lengths),
+            torch.tensor([len(sequence) for sequence in labels]),
             reduction="sum",
             zero_infinity=True,
         )

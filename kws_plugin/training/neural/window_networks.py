@@ -10,7 +10,7 @@ from kws_plugin.training.neural.streaming import StreamingNetwork
 
 class WindowNetwork(StreamingNetwork):
     def classify(self, windows: Tensor) -> list[Tensor]:
-        """Standardised (..., 2 delay + 1, D) to the logits of each output to be trained, the final one last."""
+        """Standardised (..., 2 delay + 1, D) to the logits of each output to train, the final one last."""
         raise NotImplementedError
 
     def initial_states(self, batch: int) -> list[Tensor]:
