@@ -94,7 +94,7 @@ def ctc_topology(units: Sequence[str], marks_word_ends: bool) -> Topology:
     leave[needed_blank, 0], advance[: 2 * count, 0] = -np.inf, 0
     in_context = np.empty((2, 1, count, count + 1), np.int32)
     in_context[0, 0], in_context[1, 0] = optional_blank[:, None], word_end[:, None]
-    in_context[0, 0, unit, unit] = needed_blank
+    in_context[0, 0, unit, unit] = needed_blank  # also before its word-final twin, as contexts are just units
     if not marks_word_ends:
         in_context[1, 0, unit, unit] = -1
     in_context[:, 0, SILENT_UNIT] = word_end[SILENT_UNIT]

@@ -10,7 +10,9 @@ NEVER = -99 * np.log(10)  # ARPA's score for <s>
 _FALLBACK_DISCOUNTS = (0.0, 0.5, 1.0, 1.5)
 
 
-def estimate_trigram(words: Sequence[str], text: np.ndarray, min_trigram_count: int = 1) -> Trigram:
+def estimate_trigram(
+    words: Sequence[str], text: np.ndarray, min_trigram_count: int = 1, min_bigram_count: int = 1
+) -> Trigram:
     """`text` holds word ids, each sentence between `<s>` and `</s>`. Words that it lacks get a share too."""
     within = (text[:-2] != END_ID) & (text[1:-1] != END_ID)
     trigrams, trigram_counts = np.unique(
@@ -26,7 +28,7 @@ def estimate_trigram(words: Sequence[str], text: np.ndarray, min_trigram_count: 
     own, spare = _discount(unigram_counts, np.zeros(len(words), int), 1, 1)
     unigram = own + spare[0] / (len(words) - 1)
     history = bigrams >> WORD_BITS
-    own, unigram_backoff = _discount(bigram_counts, history, len(words), 1)
+    own, unigram_backoff = _discount(bigram_counts, history, len(words), min_bigram_count)
     bigram = own + unigram_backoff[history] * unigram[last_words(bigrams)]
     history = np.searchsorted(bigrams, trigrams >> WORD_BITS)
     own, bigram_backoff = _discount(trigram_counts, history, len(bigrams), min_trigram_count)
@@ -35,10 +37,12 @@ def estimate_trigram(words: Sequence[str], text: np.ndarray, min_trigram_count: 
     unigram_score = np.log(unigram)
     unigram_score[START_ID] = NEVER
     kept = trigram_counts >= min_trigram_count
+    needed = bigram_counts >= min_bigram_count
+    needed[history[kept]] = True
     return Trigram.from_orders(
         words,
         Order(np.arange(len(words)), unigram_score, np.log(unigram_backoff)),
-        Order(bigrams, np.log(bigram), np.log(bigram_backoff)),
+        Order(bigrams[needed], np.log(bigram[needed]), np.log(bigram_backoff[needed])),
         Order(trigrams[kept], np.log(trigram[kept]), np.zeros(0)),
     )
 

@@ -37,6 +37,7 @@ class LangSettings:
     texts: tuple[str, ...] = ()  # beside the transcripts and the corpus's `lm-text*`
     vocabulary_size: int = bounded(60_000, 1, 1_000_000)  # beside the words of the transcripts
     min_trigram_count: int = bounded(1, 1)
+    min_bigram_count: int = bounded(1, 1)  # of different words before it, as Kneser and Ney count
 
 
 @dataclass(frozen=True)

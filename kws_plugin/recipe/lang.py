@@ -106,4 +106,6 @@ def _estimate(
     renumbered = np.full(len(words), UNKNOWN_ID)
     renumbered[[ids[word] for word in vocabulary]] = np.arange(len(vocabulary))
     renumbered[(counts == 1) & (renumbered > UNKNOWN_ID)] = UNKNOWN_ID
-    return estimate_trigram(vocabulary, renumbered[np.array(tokens)], settings.min_trigram_count)
+    return estimate_trigram(
+        vocabulary, renumbered[np.array(tokens)], settings.min_trigram_count, settings.min_bigram_count
+    )

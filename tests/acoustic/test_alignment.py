@@ -15,7 +15,7 @@ from tests.support.toys import KINDS, ToyModel, with_pauses
 @pytest.mark.parametrize("seed", range(4))
 def test_alignment_equals_brute_force(kind, seed):
     rng = np.random.default_rng(seed)
-    model, words = ToyModel(kind, rng), [[(1, 1), (2,)], [(3,), (2, 1)]]
+    model, words = ToyModel(kind, rng), [[(1, 1, 3), (2,)], [(3,), (2, 1)]]
     frames = model.random_frames(7 if "ctc" in kind else 13, rng)
     ways = (way for spelled in itertools.product(*words) for way in with_pauses(spelled))
     _, score = best_path(word_graph(words, model.topology, True), frames, NO_MIXTURES, np.inf)

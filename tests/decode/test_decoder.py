@@ -107,9 +107,9 @@ def test_removing_a_query_undoes_its_boost():
 
 @pytest.mark.parametrize("seed", range(6))
 def test_posterior_equals_brute_force(seed):
-    """Six frames hold one or two units, in one way each, so the lattice has every path."""
+    """In six frames without pauses no two sentences recombine, so the lattice has them all."""
     query = ("x", "y")
-    decoder, spellings, frames = setup("triphones", seed, query=query)
+    decoder, spellings, frames = setup("triphones", seed, replace(WIDE, pause_score=-99), query)
     frames = frames[:6] / 4
     scored = list(sentence_scores(decoder.recogniser, spellings, frames, query, with_end=False))
     weights = np.exp([score * WIDE.posterior_scale / WIDE.lm_weight for _, score in scored])
@@ -118,4 +118,4 @@ def test_posterior_equals_brute_force(seed):
     decoder.advance(frames)
     (match,) = decoder.matches(0, ended=True)
     assert (match["start"], match["end"]) == (0, 6)
-    assert match["posterior"] == pytest.approx(expected, rel=0.15)
+    assert match["posterior"] == pytest.approx(expected, rel=1e-3)

@@ -61,7 +61,7 @@ def least_cost(phonetic, frames):
 @pytest.mark.parametrize("kind", KINDS)
 def test_cascade_equals_brute_force(kind):
     outcomes = set()
-    for seed, level in enumerate([0.3, 1, 2, 4, 6, 8, 12, 30]):
+    for seed, level in enumerate([0.001] * 4 + [0.3, 1, 2, 4, 6, 8, 12, 30]):
         rng = np.random.default_rng(seed)
         model = ToyModel(kind, rng)
         phonetic, frames = (

@@ -31,10 +31,13 @@ ngram 2=1
 
 
 @given(
-    st.lists(st.lists(st.integers(2, 5), min_size=1, max_size=6), min_size=1, max_size=40), st.integers(1, 3)
+    st.lists(st.lists(st.integers(2, 5), min_size=1, max_size=6), min_size=1, max_size=40),
+    st.tuples(st.integers(1, 3), st.integers(1, 3)),
 )
-def test_every_history_sums_to_one(sentences, min_count):
-    trigram = estimate_trigram(WORDS, np.concatenate([[START_ID, *s, END_ID] for s in sentences]), min_count)
+def test_every_history_sums_to_one(sentences, min_counts):
+    trigram = estimate_trigram(
+        WORDS, np.concatenate([[START_ID, *s, END_ID] for s in sentences]), *min_counts
+    )
     for history in [(), *itertools.product(WORDS, repeat=1), *itertools.product(WORDS, repeat=2)]:
         assert sum(np.exp(trigram.score(word, history)) for word in WORDS[1:]) == pytest.approx(1, abs=1e-4)
 

@@ -23,7 +23,7 @@ spotters:
   DDA-AF-MLP: {decoder: gmm, filter: A-SR-MLP}
   DDA-AF-CTC: {decoder: ctc, filter: A-CTC}
 acoustic_spotters:
-  GMM: {model: gmm, level: 60}
+  GMM: {model: gmm, beam: 400, level: 100}
   TRAP: {model: trap}
   CTC: {model: ctc, unit_score: 0}
 headline: DDA-AF-GMM

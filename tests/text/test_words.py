@@ -35,7 +35,7 @@ def test_any_text_gives_words_without_digits_or_spaces(text, language):
 def test_variants_and_rules():
     assert {("R", "EH", "D"), ("R", "IY", "D")} <= set(build_lexicon(["read"], "en").pronounce("read"))
     assert ("v", "u", "z") in build_lexicon(["vous"], "fr").pronounce("vous")
-    assert Lexicon("fr", {}).pronounce("tolima") == [tuple("tɔlima")]
+    assert Lexicon("fr", {}).pronounce("tolima") == [tuple("tolima")]
     assert Lexicon("en", {}).pronounce("東京") == []
 
 

@@ -38,6 +38,6 @@ spotters:
   DDA-AF-CTC: {decoder: ctc, filter: A-CTC}
 
 acoustic_spotters:
-  GMM: {model: gmm, unit_score: -12, beam: 80, level: 40}
-  TRAP: {model: trap, unit_score: -4, prior_weight: 0.5}
+  GMM: {model: gmm, unit_score: -25, beam: 80, level: 17}
+  TRAP: {model: trap, unit_score: -4, level: 10}
   CTC: {model: ctc, unit_score: 0, beam: 10, level: 5}
