@@ -24,5 +24,5 @@ class FilterSettings:
     segment_slack: float = bounded(1.0, -0.9)
     margin: float = bounded(0.4, 0, 2)  # seconds around a candidate that go on to level 2
     smart: bool = False
-    gamma: float = bounded(300.0, 0)  # what a smart query's false match is worth, in filters
+    gamma: float = bounded(100.0, 0)  # what a smart query's false match is worth, in filters
     stranger_share: float = bounded(0.7, 0.01)  # of its mean cost that other speech pays, when best aligned

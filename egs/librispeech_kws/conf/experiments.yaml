@@ -12,9 +12,9 @@ filters:
   Baseline: {model: mono, recall: 0.99, prune: false}
   A-GMM: {model: gmm}
   A-SR-GMM: {model: gmm, smart: true}
-  A-MLP: {model: mlp, tolerance: 0.5, segment_slack: 2}
-  A-SR-MLP: {model: mlp, tolerance: 0.5, segment_slack: 2, smart: true, gamma: 1000}
-  A-CTC: {model: ctc}
+  A-MLP: {model: mlp, tolerance: 0.5}
+  A-SR-MLP: {model: mlp, tolerance: 0.5, segment_slack: 2.5, smart: true, gamma: 1000}
+  A-CTC: {model: ctc, recall: 0.994, tolerance: 0, segment_slack: 0}
 
 decoders:
   gmm-narrow:
@@ -25,7 +25,8 @@ decoders:
     search: {beam: 160, word_beam: 95, max_active: 3000, lm_weight: 14, word_score: -0.3}
   ctc:
     model: ctc
-    search: {beam: 14, word_beam: 10, max_active: 1000, lm_weight: 0.7}
+    search: {beam: 18, word_beam: 14, max_active: 2000, lm_weight: 0.9, prior_weight: 0.4,
+             unknown_unit_score: -5, alphas: [0.1, 0.5, 0.8]}
 
 spotters:
   ASR-1xRT: {decoder: gmm-narrow, driven: false}

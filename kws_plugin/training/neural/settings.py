@@ -39,6 +39,7 @@ class NetworkSettings:
     optimiser: Literal["muon", "adamw"] = "muon"
     state_loss: float = bounded(0.7, 0)  # the weight of a second output that learns the GMM's tied states
     dropout: float = bounded(0.1, 0, 0.9)
+    int8: bool = False  # quantise the exported matrices
     augmentation: AugmentationSettings = field(default_factory=AugmentationSettings)
 
     @property
