@@ -7,10 +7,10 @@ from kws_plugin.errors import InputError
 
 if TYPE_CHECKING:
     from kws_plugin.spotter.model import load_model
-    from kws_plugin.spotter.spotter import Hit, Spotter
+    from kws_plugin.spotter.spotter import Hit, NearMiss, Spotter
 
-__all__ = ["Hit", "InputError", "Spotter", "load_model"]
-_HOMES = {"Hit": "spotter.spotter", "Spotter": "spotter.spotter", "load_model": "spotter.model"}
+__all__ = ["Hit", "InputError", "NearMiss", "Spotter", "load_model"]
+_HOMES = dict.fromkeys(["Hit", "NearMiss", "Spotter"], "spotter.spotter") | {"load_model": "spotter.model"}
 
 
 def __getattr__(name: str) -> Any:

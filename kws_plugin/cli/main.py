@@ -30,7 +30,7 @@ def kws() -> None:
 
     \b
     Example:
-      kws spot --model exp/default/model -q "boîte vocale" show.wav
+      kws spot -q "new york" -q okonkwo show.mp3
     """
 
 

@@ -10,7 +10,7 @@ from kws_plugin.cli.stages import PATH
 
 
 @click.command()
-@click.option("--model", required=True, help="A model directory, such as the recipe's WORK/model.")
+@click.option("--model", default="en-small", show_default=True, help="A built-in model or a model directory.")
 @click.option(
     "-q", "--query", "terms", multiple=True, metavar="TERM", help="A term to look for; repeat for more."
 )
@@ -19,6 +19,10 @@ from kws_plugin.cli.stages import PATH
 @click.option(
     "--threshold", type=click.FloatRange(0, 1), help="The least score of a hit; by default the model's."
 )
+@click.option(
+    "--pronounce", multiple=True, metavar="WORD=SOUNDS", help="As in siobhan='shiv awn' or ng='/IH NG/'."
+)
+@click.option("--near-misses", is_flag=True, help="List on standard error what each level nearly accepted.")
 @click.option("--rate", type=int, metavar="HZ", help="Standard input is raw 16-bit mono PCM at this rate.")
 @click.option("--nj", type=click.IntRange(1), default=1, help="How many files to search side by side.")
 @click.argument("audio", nargs=-1, required=True)
@@ -28,6 +32,8 @@ def spot(
     queries: Path | None,
     style: str,
     threshold: float | None,
+    pronounce: tuple[str, ...],
+    near_misses: bool,
     rate: int | None,
     nj: int,
     audio: tuple[str, ...],
@@ -38,8 +44,8 @@ def spot(
 
     \b
     Examples:
-      kws spot --model exp/default/model -q "boîte vocale" -q dièse show.wav
-      arecord -q -t raw -f S16_LE -r 8000 | kws spot --model exp/default/model -q dièse --rate 8000 -
+      kws spot -q "new york" -q okonkwo show.mp3
+      arecord -q -t raw -f S16_LE -r 16000 | kws spot -q okonkwo --rate 16000 -
     """
     if not (terms or queries):
         raise click.UsageError("give a term with -q, or a list with --queries")
@@ -48,6 +54,6 @@ def spot(
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # as in `kws spot ... | head`
     from kws_plugin.cli.spot_job import SpotJob, gather_queries
 
-    job = SpotJob(model, gather_queries(terms, queries), style, threshold)
+    job = SpotJob(model, gather_queries(terms, queries), style, threshold, pronounce, near_misses)
     if not job.run(audio, rate, nj):
         sys.exit(1)

@@ -12,7 +12,7 @@ from kws_plugin.cli.hit_formats import HitWriter
 from kws_plugin.errors import InputError
 from kws_plugin.parallel import parallel_map
 from kws_plugin.spotter.model import load_model
-from kws_plugin.spotter.spotter import LEAST_LISTED_SCORE, Hit, Spotter
+from kws_plugin.spotter.spotter import LEAST_LISTED_SCORE, Hit, NearMiss, Spotter
 from kws_plugin.text.queries import Query, numbered, read_queries
 
 _STANDARD_INPUT = "-"
@@ -25,15 +25,34 @@ def gather_queries(terms: Sequence[str], path: Path | None) -> list[Query]:
     return listed + [Query(query.id + "-q" * (query.id in ids), query.text) for query in typed]
 
 
+def _pronunciations(options: Sequence[str]) -> dict[str, str]:
+    ways: dict[str, list[str]] = {}
+    for option in options:
+        word, _, way = option.partition("=")
+        if not way:
+            raise InputError(f"--pronounce {option!r}", "expected WORD=SOUNDS")
+        ways.setdefault(word.strip().lower(), []).append(way)
+    return {word: "|".join(alternatives) for word, alternatives in ways.items()}
+
+
 class SpotJob:
-    def __init__(self, model: str, queries: Sequence[Query], style: str, threshold: float | None) -> None:
+    def __init__(
+        self,
+        model: str,
+        queries: Sequence[Query],
+        style: str,
+        threshold: float | None,
+        pronounce: Sequence[str],
+        near_misses: bool,
+    ) -> None:
         self._model, self._lock, self._complete = load_model(model), threading.Lock(), True
         threshold = self._model.calibration.threshold if threshold is None else threshold
         self._least = min(threshold, LEAST_LISTED_SCORE) if style == "kwslist" else threshold
-        self._texts = []
+        self._pronunciations, self._near_misses = _pronunciations(pronounce), near_misses
+        self._texts, lexicon = [], self._model.lexicon(self._pronunciations)
         for text in dict.fromkeys(query.text for query in queries):
             try:
-                self._model.check(text)
+                self._model.words(text, lexicon)
                 self._texts.append(text)
             except InputError as error:
                 self._report(error)
@@ -60,10 +79,7 @@ class SpotJob:
     def _search(self, name: str, rate: int | None) -> None:
         try:
             audio = _open(name, rate)
-            spotters = [
-                Spotter(self._model, self._texts, rate=audio.rate, threshold=self._least)
-                for _ in range(audio.channels)
-            ]
+            spotters = [self._spotter(name, channel + 1, audio.rate) for channel in range(audio.channels)]
             seconds = audio.length and audio.length // audio.rate
             with tqdm(
                 desc=name, total=seconds, unit="s", leave=False, delay=2, disable=None if seconds else True
@@ -76,6 +92,20 @@ class SpotJob:
             self._write(name, [spotter.finish() for spotter in spotters])
         except InputError as error:
             self._report(error)
+
+    def _spotter(self, name: str, channel: int, rate: int) -> Spotter:
+        def explain(miss: NearMiss) -> None:
+            place = f"{name}\t{channel}\t{miss.start:.2f}\t{miss.end:.2f}"
+            tqdm.write(f"{place}\t{miss.score:.3f}\t{miss.query}\trejected by level {miss.level}", sys.stderr)
+
+        return Spotter(
+            self._model,
+            self._texts,
+            rate=rate,
+            threshold=self._least,
+            pronunciations=self._pronunciations,
+            on_near_miss=explain if self._near_misses else None,
+        )
 
     def _write(self, name: str, by_channel: list[list[Hit]]) -> None:
         hits = [(channel, hit) for channel, found in enumerate(by_channel, 1) for hit in found]

@@ -80,6 +80,11 @@ class PhoneticFilter:
         term = (0, 0, 0, entries[0], entries[-1] + 1, 0, len(part), threshold, lead, tail, np.inf, 0, 0)
         return Automaton(np.array([term], TERM), states, arcs)
 
+    def unit_cost_limit(self, words: Sequence[Sequence[Spelling]]) -> float:
+        """The highest cost that a candidate of this term can have."""
+        term = self.automaton(words).terms[0]
+        return float(term["threshold"] / term["units"])
+
 
 def _unbounded(graph: StateGraph, with_transitions: bool) -> tuple[np.ndarray, np.ndarray]:
     states, arcs = np.zeros(len(graph.outputs), STATE), np.zeros(len(graph.arc_target), ARC)

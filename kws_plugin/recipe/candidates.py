@@ -12,13 +12,13 @@ from kws_plugin.filter.automaton import PhoneticFilter
 from kws_plugin.filter.cascade import Cascade, passed_spans
 from kws_plugin.filter.storage import load_filter
 from kws_plugin.recipe.config import Config
+from kws_plugin.recipe.filter_costs import measure_filter_costs
 from kws_plugin.recipe.stage import run_stage
-from kws_plugin.recipe.trial import Trial, cpu_seconds, trial_inputs, write_by_track
-from kws_plugin.recipe.work import EVAL, FIGURES, Work
+from kws_plugin.recipe.trial import Trial, trial_inputs, write_by_track
+from kws_plugin.recipe.work import FIGURES, Work
 from kws_plugin.scoring import spans
 
 _TIGHTER_LEVELS = (0.3, 0.45, 0.6, 0.7, 0.8, 0.9, 1.001)  # for the curve of recall against residue
-_COST_EXCERPTS, _COST_SECONDS = 12, 10
 
 
 def run_filters(work_dir: Path, conf: Config, nj: int = 1) -> None:
@@ -32,6 +32,7 @@ def run_filters(work_dir: Path, conf: Config, nj: int = 1) -> None:
         run_stage(
             work.candidates / name, inputs, parts, partial(_run, work, work.filters / name, model, parts, nj)
         )
+    measure_filter_costs(work, conf)
 
 
 def _run(work: Work, folder: Path, model: Path, parts: list[str], nj: int, out: Path) -> None:
@@ -41,8 +42,6 @@ def _run(work: Work, folder: Path, model: Path, parts: list[str], nj: int, out: 
         found = trial.each_track(partial(find_candidates, phonetic, trial), nj)
         write_by_track(out / f"{part}.npz", found)
         figures[part] = filter_figures(phonetic, trial, found)
-        if part == EVAL:
-            figures["cost"] = filter_cost(phonetic, trial)
     write_json(out / FIGURES, figures)
 
 
@@ -58,8 +57,7 @@ def find_candidates(phonetic: PhoneticFilter, trial: Trial, samples: np.ndarray)
 def filter_figures(phonetic: PhoneticFilter, trial: Trial, found: list[np.ndarray]) -> dict[str, Any]:
     thresholds = np.zeros(len(trial.reference.queries))
     for term, words in trial.spellings.items():
-        row = phonetic.automaton(words).terms[0]
-        thresholds[term] = row["threshold"] / row["units"]
+        thresholds[term] = phonetic.unit_cost_limit(words)
     curve = [
         _kept([c[c["cost"] <= share * thresholds[c["term"]]] for c in found], trial, phonetic.settings.margin)
         for share in _TIGHTER_LEVELS
@@ -87,21 +85,3 @@ def _kept(found: list[np.ndarray], trial: Trial, margin: float) -> tuple[float, 
         for o in trial.reference.occurrences
     )
     return kept / len(trial.reference.occurrences), float(seconds / data.seconds / len(trial.terms))
-
-
-def filter_cost(phonetic: PhoneticFilter, trial: Trial) -> dict[str, float]:
-    """Core-seconds per second of audio: the cascade of one query alone, on average, and what feeds it."""
-    model, samples = phonetic.model, np.concatenate(trial.excerpts(_COST_EXCERPTS, _COST_SECONDS))
-    frames = model.compute(samples)
-    background, cascades = model.background(frames), []
-    for term in [min(trial.terms), *trial.terms]:
-        cascades.append(Cascade(phonetic))
-        cascades[-1].add(term, trial.spellings[term])
-    cascades.pop(0).push(frames, background)
-    seconds = len(samples) / model.front_end.rate
-    return {
-        "cascade": cpu_seconds(lambda: [c.push(frames, background) for c in cascades])
-        / len(cascades)
-        / seconds,
-        "front_end": cpu_seconds(lambda: model.background(model.compute(samples))) / seconds,
-    }

@@ -51,7 +51,7 @@ def gather_evidence(system: System, terms: dict[int, tuple[str, ...]], samples: 
     """What a live spotter would find in these samples, before calibration."""
     levels, rate = TwoLevels(system), system.recogniser.model.front_end.rate
     for term, words in terms.items():
-        levels.add(term, words)
+        levels.add(term, words, system.recogniser.lexicon)
     blocker = Blocker(rate, rate, BLOCK_SECONDS)
     found = [evidence for block in blocker.push(samples) for evidence in levels.push(block)]
     return np.array(found + levels.push(blocker.finish()) + levels.finish(), EVIDENCE)

@@ -41,12 +41,13 @@ def _part_results(work: Work, conf: Config, part: str) -> dict[str, Any]:
         return read_kwslist(folder / hits_name(part), {query.id for query in reference.queries})
 
     filters = {name: read_json(work.candidates / name / FIGURES) for name in conf.filters}
+    costs = read_json(work.filter_costs / FIGURES)
     plain = dict.fromkeys(spotter.decoder for spotter in conf.spotters.values() if not spotter.driven)
     return {
         "hours": reference.seconds / 3600,
         "queries": breakdown.class_sizes,
         "model": breakdown.scores(hits(work.hits)) | worst_errors(reference, hits(work.hits)),
-        "filters": {name: figures[part] | {"cost": figures["cost"]} for name, figures in filters.items()},
+        "filters": {name: figures[part] | {"cost": costs[name]} for name, figures in filters.items()},
         "spotters": {
             name: breakdown.scores(hits(work.spotters / name)) | read_json(work.spotters / name / FIGURES)
             for name in conf.spotters

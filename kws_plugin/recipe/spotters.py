@@ -77,7 +77,9 @@ def _decide(work: Work, conf: Config, settings: SpotterSettings, out: Path) -> N
 
 def _picked(work: Work, settings: SpotterSettings, system: System, trial: Trial) -> _Found:
     name, found = f"{trial.part}.npz", []
-    of_term = {term: term_features(words, system.recogniser) for term, words in trial.terms.items()}
+    of_term = {
+        term: term_features(words, system.recogniser, trial.lexicon) for term, words in trial.terms.items()
+    }
     matches = read_by_track(work.decoding(settings.decoder, settings.driven) / name)
     candidates = read_by_track(work.candidates / settings.filter / name) if settings.filter else []
     for number, track in enumerate(trial.data.tracks):

@@ -3,11 +3,12 @@
 import logging
 import time
 from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from kws_plugin.acoustic.graph import Spelling
 from kws_plugin.acoustic.model import AcousticModel
@@ -21,6 +22,7 @@ from kws_plugin.text.terms import spoken_term
 from kws_plugin.training.dataset import Dataset, Track
 
 T = TypeVar("T")
+_thread_pools = cache(ThreadpoolController)  # finding them takes milliseconds
 log = logging.getLogger(__name__)
 
 
@@ -99,7 +101,7 @@ def read_by_track(path: Path) -> list[np.ndarray]:
 
 def cpu_seconds(function: Callable[[], object]) -> float:
     """Of one core. The caller has run the same code before, so that compiling is not counted."""
-    with threadpool_limits(1):
+    with _thread_pools().limit(limits=1):
         started = time.thread_time()
         function()
         return time.thread_time() - started

@@ -43,6 +43,7 @@ class Work:
             root / "model",
             root / "hits",
         )
+        self.filter_costs = root / "filter_costs"
         self.results, self.report = root / "results.json", root / "report.html"
         self.facts_file = self.data / "corpus.json"
         self.lexicon_file, self.trigram_file = self.lang / "lexicon.txt", self.lang / "trigram.npz"

@@ -7,14 +7,17 @@ import numpy as np
 
 from kws_plugin.decode.network import Recogniser
 from kws_plugin.spotter.level2 import Evidence
+from kws_plugin.text.lexicon import Lexicon
 
 FEATURES = ("bias", "log_odds", "is_best", "filter_cost", "log_units", "trigram_score", "unknown_share")
 _SUREST = 1e-4
 _RIDGE = 1.0  # on standardised features: it matters only for a tuning part of a few minutes
 
 
-def term_features(words: Sequence[str], recogniser: Recogniser) -> tuple[float, float, float]:
-    units = sum(len(variants[0]) for variants in recogniser.model.spell_term(words, recogniser.lexicon))
+def term_features(
+    words: Sequence[str], recogniser: Recogniser, lexicon: Lexicon
+) -> tuple[float, float, float]:
+    units = sum(len(variants[0]) for variants in recogniser.model.spell_term(words, lexicon))
     unknown = sum(word not in recogniser.lexicon.entries for word in words)
     return float(np.log(units)), recogniser.term_score(words), unknown / len(words)
 

@@ -1,5 +1,6 @@
 """A model directory: all that a spotter needs, in formats that cannot run code."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from os import PathLike
 from pathlib import Path
@@ -14,11 +15,13 @@ from kws_plugin.lm.trigram import Trigram
 from kws_plugin.settings import parse_settings
 from kws_plugin.spotter.calibration import Calibration
 from kws_plugin.spotter.system import System
-from kws_plugin.text.lexicon import read_lexicon
+from kws_plugin.text.lexicon import Lexicon, read_lexicon
 from kws_plugin.text.normalise import Language
+from kws_plugin.text.pronunciations import with_pronunciations
 from kws_plugin.text.terms import spoken_term
 
 FORMAT_VERSION = 1
+_BUILT_IN = Path(__file__).parents[1] / "models"
 _DESCRIPTION, _LEXICON, _TRIGRAM = "model.json", "lexicon.txt.gz", "trigram.npz"
 _DECODER_MODEL, _FILTER_MODEL = "acoustic", "filter-acoustic"
 
@@ -48,15 +51,19 @@ class Model:
     def rate(self) -> int:
         return self.system.recogniser.model.front_end.rate
 
-    def check(self, query: str) -> None:
-        """Raises `InputError` if the query cannot be searched."""
-        recogniser, phonetic = self.system.recogniser, self.system.phonetic
-        words = spoken_term(query, self.language)
+    def lexicon(self, pronunciations: Mapping[str, str]) -> Lexicon:
+        recogniser = self.system.recogniser
+        return with_pronunciations(recogniser.lexicon, pronunciations, recogniser.model.topology.units[1:])
+
+    def words(self, query: str, lexicon: Lexicon) -> tuple[str, ...]:
+        """The query as it is spoken. Raises `InputError` if either level cannot spell it."""
+        recogniser, words = self.system.recogniser, spoken_term(query, self.language)
         try:
-            for model in (recogniser.model, (phonetic or recogniser).model):
-                model.spell_term(words, recogniser.lexicon)
+            for model in (recogniser.model, (self.system.phonetic or recogniser).model):
+                model.spell_term(words, lexicon)
         except InputError as error:
             raise InputError(f"the query {query!r}", error.cause) from None
+        return words
 
 
 def save_model(model: Model, folder: Path) -> None:
@@ -80,13 +87,13 @@ def save_model(model: Model, folder: Path) -> None:
 
 
 def load_model(path: str | PathLike[str]) -> Model:
-    """Opens a model directory, such as the recipe's `WORK/model`."""
-    folder = Path(path)
+    """Opens `en-small`, or a model directory such as the recipe's `WORK/model`."""
+    folder = _BUILT_IN / path if path == "en-small" else Path(path)
     if not (folder / _DESCRIPTION).is_file():
         cause = (
             f"this is not a model directory: it has no {_DESCRIPTION}"
             if folder.exists()
-            else "no such folder"
+            else "no such folder or built-in model"
         )
         raise InputError(folder, cause)
     fields = read_json(folder / _DESCRIPTION)

@@ -9,6 +9,7 @@ from kws_plugin.decode.network import Recogniser
 from kws_plugin.filter.automaton import PhoneticFilter
 from kws_plugin.filter.cascade import NO_CANDIDATES, Cascade
 from kws_plugin.spotter.level2 import Evidence, Verifier
+from kws_plugin.text.lexicon import Lexicon
 
 BLOCK_SECONDS = 0.16
 
@@ -33,11 +34,11 @@ class TwoLevels:
         if phonetic and phonetic.model is not model:
             self._streams.append(phonetic.model.stream())
 
-    def add(self, term: int, words: Sequence[str]) -> None:
+    def add(self, term: int, words: Sequence[str], lexicon: Lexicon) -> None:
         recogniser, phonetic = self._system.recogniser, self._system.phonetic
-        spellings = recogniser.model.spell_term(words, recogniser.lexicon)
+        spellings = recogniser.model.spell_term(words, lexicon)
         if phonetic and self._cascade:
-            self._cascade.add(term, phonetic.model.spell_term(words, recogniser.lexicon))
+            self._cascade.add(term, phonetic.model.spell_term(words, lexicon))
         self._verifier.add(term, words, spellings)
 
     def remove(self, term: int) -> None:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, MutableMapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -23,7 +23,7 @@ _PROBABILITY = re.compile(r"[01]\.\d+|1")
 @dataclass(frozen=True)
 class Lexicon:
     language: Language
-    entries: dict[str, list[Pronunciation]]
+    entries: MutableMapping[str, list[Pronunciation]]
 
     def pronounce(self, word: str) -> list[Pronunciation]:
         """The word's variants, by rule if it has no entry; none if it cannot be read."""

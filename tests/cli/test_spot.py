@@ -74,3 +74,9 @@ def test_a_bad_query_or_file_is_reported_and_the_rest_still_run(spot, audio, tmp
 
 def test_a_missing_model_is_named(audio, tmp_path):
     assert_one_error(kws("spot", "--model", tmp_path / "none", "-q", "a", audio), tmp_path / "none")
+
+
+def test_pronounce_and_near_misses(spot, audio):
+    done = spot("-q", "Xyz", "--pronounce", "xyz=chat tôt", "--near-misses", "--threshold", 1, audio)
+    assert (done.returncode, done.stdout) == (0, "")
+    assert done.stderr.endswith("\tXyz\trejected by level 2\n")

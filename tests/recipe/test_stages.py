@@ -152,7 +152,9 @@ def test_a_network_streams(work, name):
 
 def test_an_lstm_over_pieces_spells_unseen_words(copy):
     conf = stages.read_config(SMALL)
-    settings = replace(conf.networks["ctc"], design="lstm", layers=1, units="pieces", pieces=40, epochs=1, int8=True)
+    settings = replace(
+        conf.networks["ctc"], design="lstm", layers=1, units="pieces", pieces=40, epochs=1, int8=True
+    )
     stages.train_networks(copy, replace(conf, networks={"pieces": settings}))
     model = load_acoustic(Work(copy).acoustic("pieces"))
     (units,) = model.spell("marina", Work(copy).lexicon())

@@ -1,11 +1,13 @@
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import soxr
 
 from kws_plugin import InputError, Spotter, load_model
+from kws_plugin.decode.network import Recogniser
 from kws_plugin.spotter.calibration import FEATURES, fit_weights
 from tests.support.speech import RATE, perform
 
@@ -50,7 +52,8 @@ def test_a_long_pause_breaks_a_phrase(model):
 
 def test_after_five_minutes_of_silence(model):
     samples, spans = perform(300, "musique", 0.3)
-    assert_at(spot(model, ["musique"], samples), spans)
+    (hit,) = spot(model, ["musique"], samples)
+    assert (hit.start + hit.end) / 2 == pytest.approx(np.mean(spans), abs=0.25)
 
 
 def test_one_query_never_hides_another(model):
@@ -116,3 +119,44 @@ def test_calibration_recovers_a_logistic_law():
     rows = np.column_stack([np.ones(40_000), rng.normal(1, 2, (40_000, len(FEATURES) - 1))])
     weights = fit_weights(rows, rng.random(len(rows)) < 1 / (1 + np.exp(-rows @ truth)))
     np.testing.assert_allclose(list(weights.values()), truth, atol=0.08)
+
+
+@pytest.mark.parametrize("sounds", ["mari na", "/m a ʁ i n a/", "paris|marina"])
+def test_a_users_pronunciation_serves_that_spotter_alone(model, sounds):
+    samples, spans = perform(0.3, "la", "marina", 0.3)
+    assert_at(spot(model, ["東京"], samples, pronunciations={"東京": sounds}), spans[1:])
+    with pytest.raises(InputError):
+        Spotter(model, ["東京"])
+
+
+@pytest.mark.parametrize(("word", "sounds"), [("a b", "paris"), ("a", "/QQ/"), ("a", "?"), ("a", "//")])
+def test_a_bad_pronunciation_is_named(model, word, sounds):
+    with pytest.raises(InputError, match=f"the pronunciation of '{word}'"):
+        Spotter(model, pronunciations={word: sounds})
+
+
+def test_near_misses_name_the_level_that_rejected_them(model):
+    (samples, spans), misses = perform(0.3, "ministre", 0.3), []
+    assert spot(model, ["ministre"], samples, on_near_miss=misses.append) == spot(
+        model, ["ministre"], samples
+    )
+    assert misses == []
+    assert spot(model, ["ministre"], samples, threshold=1, on_near_miss=misses.append) == []
+    assert_at(misses, spans)
+    assert misses.pop().level == 2
+    phonetic = model.system.phonetic
+    for step in range(60):
+        stricter = replace(model.system, phonetic=replace(phonetic, level=phonetic.level * 0.9**step))
+        if not spot(replace(model, system=stricter), ["ministre"], samples, on_near_miss=misses.append):
+            break
+    assert [miss.level for miss in misses] == [1] and 0.75 < misses[0].score < 1
+
+
+def test_a_huge_boost_does_not_make_a_near_word_sure_or_hide_the_next(model):
+    old = model.system.recogniser
+    boosted = Recogniser(old.model, old.lexicon, old.trigram, replace(old.settings, alphas=(1, 1, 1)))
+    samples = perform(0.3, "le chapeau musique", 0.3)[0]
+    hits = spot(
+        replace(model, system=replace(model.system, recogniser=boosted)), ["château", "musique"], samples
+    )
+    assert [hit.query for hit in hits] == ["musique"]

@@ -13,22 +13,8 @@ from pathlib import Path
 from kws_plugin import stages
 from kws_plugin.training.neural import loop
 
-ORDER = [
-    "prepare_data",
-    "prepare_lang",
-    "compute_features",
-    "train_gmm",
-    "align_corpus",
-    "prepare_references",
-    "train_networks",
-    "tune_filters",
-    "run_filters",
-    "decode",
-    "calibrate_spotters",
-    "spot_acoustically",
-    "export_model",
-    "write_results",
-]
+ORDER = """prepare_data prepare_lang compute_features train_gmm align_corpus prepare_references train_networks
+    tune_filters run_filters decode calibrate_spotters spot_acoustically export_model write_results"""
 
 
 def die_at_write(number):
@@ -41,7 +27,7 @@ def die_at_write(number):
 def main(corpus, conf, work):
     loop.CHECKPOINT_SECONDS = 0
     kills = {}
-    for name in ORDER:
+    for name in ORDER.split():
         for kills[name], write in enumerate([2, 5, 9, 0]):
             if not (child := os.fork()):
                 die_at_write(write)

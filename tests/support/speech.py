@@ -9,31 +9,9 @@ import soundfile
 from kws_plugin.text.dictionaries import build_lexicon
 
 RATE = 8000
-KNOWN = [
-    "bonjour",
-    "madame",
-    "paris",
-    "matin",
-    "radio",
-    "journal",
-    "musique",
-    "ministre",
-    "chat",
-    "chapeau",
-    "château",
-    "nouvelle",
-    "orléans",
-    "politique",
-    "culture",
-    "soir",
-    "merci",
-    "france",
-    "minute",
-    "la",
-    "le",
-    "de",
-    "et",
-]
+_KNOWN = """bonjour madame paris matin radio journal musique ministre chat chapeau château nouvelle orléans
+    politique culture soir merci france minute tabac habit cabine la le de et"""
+KNOWN = _KNOWN.split()
 UNSEEN = ["marina", "tolima", "karatou", "sabine", "monaco", "kalimba"]
 
 

@@ -1,0 +1,65 @@
+"""Recognisers that a user could transcribe with instead, each in the forms that are fastest on a CPU."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+import pocketsphinx
+import torch
+import transformers
+
+from kws_plugin.audio.reader import to_int16
+
+RATE = 16000
+Transcriber = Callable[[np.ndarray], str]
+
+
+def _forms(load: Callable[[], torch.nn.Module]) -> Iterator[tuple[torch.nn.Module, torch.dtype]]:
+    yield load().to(torch.bfloat16), torch.bfloat16
+    yield torch.ao.quantization.quantize_dynamic(load(), {torch.nn.Linear}), torch.float32
+
+
+def sphinx() -> Iterator[Transcriber]:
+    decoder = pocketsphinx.Decoder(samprate=RATE, loglevel="FATAL")
+
+    def transcribe(samples: np.ndarray) -> str:
+        decoder.start_utt()
+        decoder.process_raw(to_int16(samples).tobytes(), full_utt=True)
+        decoder.end_utt()
+        return decoder.hyp().hypstr if decoder.hyp() else ""
+
+    yield transcribe
+
+
+def wav2vec2(name: str = "facebook/wav2vec2-base-960h") -> Iterator[Transcriber]:
+    processor = transformers.AutoProcessor.from_pretrained(name)
+
+    @torch.inference_mode()
+    def transcribe(model: torch.nn.Module, kind: torch.dtype, samples: np.ndarray) -> str:
+        inputs = processor(samples, sampling_rate=RATE, return_tensors="pt").input_values.to(kind)
+        return processor.batch_decode(model(inputs).logits.argmax(-1))[0]
+
+    for form in _forms(partial(transformers.AutoModelForCTC.from_pretrained, name)):
+        yield partial(transcribe, *form)
+
+
+def whisper(name: str = "openai/whisper-base") -> Iterator[Transcriber]:
+    processor = transformers.AutoProcessor.from_pretrained(name)
+
+    @torch.inference_mode()
+    def transcribe(
+        model: transformers.WhisperForConditionalGeneration, kind: torch.dtype, samples: np.ndarray
+    ) -> str:
+        inputs = processor(samples, sampling_rate=RATE, return_tensors="pt").input_features.to(kind)
+        return processor.batch_decode(model.generate(inputs, language="en"), skip_special_tokens=True)[0]
+
+    for model, kind in _forms(partial(transformers.WhisperForConditionalGeneration.from_pretrained, name)):
+        yield partial(transcribe, model, kind)  # type: ignore[arg-type]
+
+
+# Each with the seconds that it is given at a time: Whisper pads anything shorter than 30 s.
+PEERS: dict[str, tuple[Callable[[], Iterator[Transcriber]], int]] = {
+    "PocketSphinx": (sphinx, 10),
+    "wav2vec2-base": (wav2vec2, 10),
+    "whisper-base": (whisper, 30),
+}

@@ -1,0 +1,36 @@
+"""A user's own ways to say words: phones between slashes, or a spelling that sounds right."""
+
+from collections import ChainMap
+from collections.abc import Collection, Mapping
+
+from kws_plugin.errors import InputError
+from kws_plugin.text.lexicon import Lexicon, Pronunciation, distinct_variants
+from kws_plugin.text.normalise import normalise
+from kws_plugin.text.terms import MAX_CHARACTERS
+
+
+def with_pronunciations(lexicon: Lexicon, given: Mapping[str, str], phones: Collection[str]) -> Lexicon:
+    """`lexicon`, unchanged, under these additions. Alternatives are separated by `|`."""
+    added: dict[str, list[Pronunciation]] = {}
+    for written, ways in given.items():
+        source, words = (
+            f"the pronunciation of {written[:40]!r}",
+            normalise(written[:MAX_CHARACTERS], lexicon.language),
+        )
+        if len(words) != 1 or len(ways) > MAX_CHARACTERS:
+            raise InputError(source, f"give one word, and at most {MAX_CHARACTERS} characters for it")
+        variants = [_phones(way.strip(), lexicon, source) for way in ways.split("|")]
+        if unknown := {phone for variant in variants for phone in variant} - set(phones):
+            raise InputError(source, f"the model has no {min(unknown)!r}; its units are {' '.join(phones)}")
+        added[words[0]] = distinct_variants([*variants, *lexicon.pronounce(words[0])])
+    return Lexicon(lexicon.language, ChainMap(added, lexicon.entries)) if added else lexicon
+
+
+def _phones(way: str, lexicon: Lexicon, source: str) -> Pronunciation:
+    if way.startswith("/"):
+        pieces = [distinct_variants([way.strip("/").split()])]
+    else:
+        pieces = [lexicon.pronounce(word) for word in normalise(way, lexicon.language)]
+    if not (pieces and all(pieces)):
+        raise InputError(source, f"{way!r} cannot be read aloud")
+    return tuple(phone for variants in pieces for phone in variants[0])
