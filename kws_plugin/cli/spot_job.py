@@ -1,5 +1,6 @@
 """`kws spot`: its work. A bad query or recording is reported, and the others still run."""
 
+import os
 import sys
 import threading
 from collections.abc import Iterator, Sequence
@@ -10,6 +11,7 @@ from tqdm import tqdm
 from kws_plugin.audio.reader import Audio, find_audio, open_audio, open_container, open_pcm
 from kws_plugin.cli.hit_formats import HitWriter
 from kws_plugin.errors import InputError
+from kws_plugin.files import decode_text
 from kws_plugin.parallel import parallel_map
 from kws_plugin.spotter.model import load_model
 from kws_plugin.spotter.spotter import LEAST_LISTED_SCORE, Hit, NearMiss, Spotter
@@ -18,7 +20,13 @@ from kws_plugin.text.queries import Query, numbered, read_queries
 _STANDARD_INPUT = "-"
 
 
+def _as_typed(argument: str) -> str:
+    """Under an ASCII locale, or from a Latin-1 terminal, Python leaves the bytes undecoded."""
+    return decode_text(os.fsencode(argument), Path("the command line"))
+
+
 def gather_queries(terms: Sequence[str], path: Path | None) -> list[Query]:
+    terms = list(map(_as_typed, terms))
     listed = read_queries(path) if path else []
     texts, ids = {query.text for query in listed}, {query.id for query in listed}
     typed = numbered((term for term in terms if term not in texts), len(listed) + 1)
@@ -28,7 +36,7 @@ def gather_queries(terms: Sequence[str], path: Path | None) -> list[Query]:
 def _pronunciations(options: Sequence[str]) -> dict[str, str]:
     ways: dict[str, list[str]] = {}
     for option in options:
-        word, _, way = option.partition("=")
+        word, _, way = _as_typed(option).partition("=")
         if not way:
             raise InputError(f"--pronounce {option!r}", "expected WORD=SOUNDS")
         ways.setdefault(word.strip().lower(), []).append(way)

@@ -1,7 +1,9 @@
 """EPAC's grades of spontaneity, from a side table: `recording start end grade`."""
 
+import csv
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,19 +13,14 @@ from kws_plugin.errors import InputError
 from kws_plugin.files import parse_number, parse_span, read_lines
 
 _FIRST_HIGH_GRADE = 5
+_COLUMNS = ("recording", "start", "end", "grade")
+_NUMBER = re.compile(r"[\d.,]+")
 
 
 def with_spontaneity(segments: list[Segment], table: Path) -> list[Segment]:
     """Gives each segment whose middle is graded the condition `medium` or `high`."""
     graded = defaultdict(list)
-    for row, (number, line) in enumerate(read_lines(table, "#")):
-        # With another separator, a comma is a French spreadsheet's decimal point.
-        fields = re.split(r"[;\s]+" if re.search(r";|\t|[^,] ", line) else r",\s*", line)
-        fields = [field.strip('"').replace(",", ".") for field in fields if field]
-        if not fields or (row == 0 and not any(map(str.isdigit, "".join(fields[1:])))):
-            continue
-        if len(fields) != 4:
-            raise InputError(table, "expected: recording start end grade", number)
+    for number, fields in _rows(table):
         grade = parse_number(fields[3], "the grade", table, number)
         if not 1 <= grade <= 10:
             raise InputError(table, f"the grade should be from 1 to 10, not {fields[3]}", number)
@@ -40,3 +37,23 @@ def with_spontaneity(segments: list[Segment], table: Path) -> list[Segment]:
         return replace(segment, details=segment.details | {"condition": condition})
 
     return [label(segment) for segment in segments]
+
+
+def _rows(table: Path) -> Iterator[tuple[int, list[str]]]:
+    """The four fields of each row: by their names if a header has them, and otherwise the first four."""
+    columns, in_header = [0, 1, 2, 3], True
+    for number, line in read_lines(table, "#"):
+        separator = next((mark for mark in "\t;" if mark in line), "," if line.count(",") >= 3 else " ")
+        fields = [
+            field.strip() for field in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        ]
+        in_header = in_header and not any(_NUMBER.fullmatch(field) for field in fields[1:])
+        names = [field.lower() for field in fields]
+        if in_header and set(_COLUMNS) <= set(names):
+            columns = [names.index(name) for name in _COLUMNS]
+        if in_header or not any(fields):
+            continue
+        if len(fields) <= max(columns) or (separator == " " and len(fields) > 4):
+            raise InputError(table, f"expected: {' '.join(_COLUMNS)}", number)
+        recording, *values = (fields[column] for column in columns)
+        yield number, [recording, *(value.replace(",", ".") for value in values)]  # a French decimal comma

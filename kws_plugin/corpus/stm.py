@@ -15,8 +15,10 @@ _GENDERS = ("male", "female")
 
 def read_stm(path: Path) -> list[Segment]:
     """The first label that is neither `o` nor a gender becomes the segment's condition."""
-    segments = []
-    for number, line in read_lines(path, ";;"):
+    segments, lines = [], list(read_lines(path, ";;"))
+    if not lines:
+        raise InputError(path, "there are no segments")
+    for number, line in lines:
         fields = line.split(maxsplit=5)
         if len(fields) < 5:
             raise InputError(path, "expected: file channel speaker start end [<labels>] text", number)

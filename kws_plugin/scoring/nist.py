@@ -77,7 +77,7 @@ def read_rttm(path: Path) -> list[Word]:
     words = []
     for number, line in read_lines(path, ";;"):
         fields = line.split(";;")[0].split()
-        if not 8 <= len(fields) <= 10:
+        if not (8 <= len(fields) <= 10 and fields[0][0].isalpha()):
             raise InputError(
                 path, "expected: type file channel start duration word subtype speaker score", number
             )

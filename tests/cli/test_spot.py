@@ -29,7 +29,7 @@ def spot(work):
 
 def test_a_file_a_piped_file_and_raw_pcm_give_the_same_timed_hit(spot, audio):
     options = ["-q", "Château", "--format", "jsonl"]
-    hit = json.loads(spot(*options, audio, env=os.environ | {"LC_ALL": "C"}).stdout)
+    hit = json.loads(spot(*options, audio, env=os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0"}).stdout)
     assert (hit["file"], hit["channel"], hit["query"]) == (str(audio), 1, "Château")
     assert (hit["start"], hit["end"]) == pytest.approx(SPANS[1], abs=0.15)
     assert hit["end"] < hit["emitted"] and 0 < hit["score"] <= 1

@@ -54,7 +54,12 @@ def test_trs_in_any_encoding(folder, encoding):
 
 
 @pytest.mark.parametrize(
-    "table", ["show_1 0 2.5 3\nshow_1 2.5 9 8\n", "émission;début;fin;note\nSHOW-1;0;2,5;3\nSHOW-1;2,5;9;8\n"]
+    "table",
+    [
+        "show_1 0 2.5 3\nshow_1 2.5 9 8\n",
+        'Grades\ngrade,note,recording,start,end\n3,"a, b", show 1 ,0,2.5\n,,,,\n8,,show 1,2.5,9\n',
+        "émission;début;fin;note\nSHOW-1;0;2,5;3\nSHOW-1;2,5;9;8\n",
+    ],
 )
 def test_spontaneity_becomes_the_condition(folder, table):
     (folder / "SHOW_1.trs").write_text(TRS, "latin-1")

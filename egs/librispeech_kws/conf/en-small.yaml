@@ -1,4 +1,4 @@
-# The built-in model: the CTC system of experiments.yaml in under 10 MB.
+# The built-in model: the CTC system of experiments.yaml in under 10 MB, with a narrower beam.
 data:
   language: en
   more_test_parts: [calls]

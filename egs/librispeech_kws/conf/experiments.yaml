@@ -25,8 +25,8 @@ decoders:
     search: {beam: 160, word_beam: 95, max_active: 3000, lm_weight: 14, word_score: -0.3}
   ctc:
     model: ctc
-    search: {beam: 18, word_beam: 14, max_active: 2000, lm_weight: 0.9, prior_weight: 0.4,
-             unknown_unit_score: -5, alphas: [0.1, 0.5, 0.8]}
+    search: {beam: 22, word_beam: 18, max_active: 3000, lm_weight: 0.9, prior_weight: 0.4,
+             unknown_unit_score: -5, alphas: [0.1, 0.9, 1.0]}
 
 spotters:
   ASR-1xRT: {decoder: gmm-narrow, driven: false}
@@ -41,4 +41,4 @@ spotters:
 acoustic_spotters:
   GMM: {model: gmm, unit_score: -25, beam: 80, level: 17}
   TRAP: {model: trap, unit_score: -4, level: 10}
-  CTC: {model: ctc, unit_score: 0, beam: 10, level: 5}
+  CTC: {model: ctc, unit_score: 0, prior_weight: 0.3, beam: 10, level: 4}

@@ -1,0 +1,122 @@
+import shutil
+import subprocess
+import sys
+import tracemalloc
+
+import av
+import numpy as np
+import pytest
+import soundfile
+import soxr
+
+from kws_plugin import Spotter, load_model
+from kws_plugin.audio.reader import open_audio, read_channel
+from kws_plugin.scoring.nist import read_rttm
+from tests.support.commands import ROOT, kws
+
+RATE, RECORDING = 16000, "2803-154320"
+
+
+@pytest.fixture(scope="module")
+def english():
+    return load_model("en-small")
+
+
+@pytest.fixture(scope="module")
+def speech(samples):
+    """27 s of a tuning recording, and each word's times."""
+    folder = samples.parent / "corpus/tune"
+    words = {
+        w.text: (w.start, w.end) for w in read_rttm(folder / "ref.rttm") if w.file == RECORDING and w.end < 27
+    }
+    return read_channel(open_audio(folder / f"audio/{RECORDING}.opus"), 0, RATE)[: 27 * RATE], words
+
+
+def spot(model, queries, samples):
+    spotter = Spotter(model, queries)
+    return spotter.feed(samples) + spotter.finish()
+
+
+def cut(speech, word, before=0.0, after=0.0):
+    samples, words = speech
+    return samples[round((words[word][0] - before) * RATE) : round((words[word][1] + after) * RATE)]
+
+
+def test_it_fits_in_ten_megabytes():
+    assert 1e6 < sum(path.stat().st_size for path in (ROOT / "kws_plugin/models/en-small").rglob("*")) <= 1e7
+
+
+def test_no_hit_in_what_is_not_speech(english):
+    tone, noise = np.sin(np.arange(5 * RATE) / 5), np.random.default_rng(0).normal(0, 0.2, 5 * RATE)
+    assert spot(english, ["hello", "okonkwo"], np.concatenate([0 * tone, noise, tone, np.sign(tone)])) == []
+
+
+def test_terms_at_their_times_and_none_inside_a_word(english, speech):
+    hits = spot(english, ["accident", "companions", "inevitably", "comfort", "fortune"], speech[0])
+    assert [hit.query for hit in hits] == ["inevitably", "accident", "companions"]
+    np.testing.assert_allclose([(h.start, h.end) for h in hits], [speech[1][h.query] for h in hits], atol=0.2)
+
+
+def test_a_word_from_the_first_sample_to_the_last_and_after_five_minutes_of_silence(english, speech):
+    word = cut(speech, "companions")
+    assert len(spot(english, ["companions"], word)) == 1
+    for level in (0, 3e-4):
+        hush = np.random.default_rng(0).normal(0, level, 300 * RATE)
+        (hit,) = spot(english, ["companions"], np.concatenate([hush, word]))
+        assert (hit.start, hit.end) == pytest.approx((300, 300 + len(word) / RATE), abs=0.2)
+
+
+def test_a_looped_clip_is_always_found_with_no_drift_and_no_growth(english, speech):
+    clip, spotter, starts, memory = (
+        cut(speech, "companions", 1, 1.3),
+        Spotter(english, ["companions"]),
+        [],
+        [],
+    )
+    tracemalloc.start()
+    for _ in range(4):
+        starts += [hit.start for _ in range(50) for hit in spotter.feed(clip)]
+        memory.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    np.testing.assert_allclose(starts, 1 + np.arange(200) * len(clip) / RATE, atol=0.2)
+    assert memory[-1] < memory[1] + 100_000
+
+
+def test_rates_codecs_and_containers_give_the_same_hit(speech, tmp_path):
+    clip = cut(speech, "companions", 2, 2)
+    forms = {
+        "8k.wav": (8000, "ULAW"),
+        "24.wav": (48000, "PCM_24"),
+        "float.wav": (44100, "FLOAT"),
+        "a.flac": (16000, None),
+    }
+    for name, (rate, subtype) in (forms | {"a.mp3": (44100, None)}).items():
+        soundfile.write(tmp_path / name, soxr.resample(clip, RATE, rate), rate, subtype)
+    soundfile.write(tmp_path / "a.sph", clip, RATE, format="NIST")
+    with av.open(tmp_path / "a.m4a", "w") as container:
+        stream, frame = (
+            container.add_stream("aac", RATE, layout="mono"),
+            av.AudioFrame.from_ndarray(clip[None], "flt", "mono"),
+        )
+        frame.sample_rate = RATE
+        container.mux(stream.encode(frame) + stream.encode(None))
+    whole = (tmp_path / "24.wav").read_bytes()
+    (tmp_path / "cut short.wav").write_bytes(whole[: len(whole) * 9 // 10])
+    done = kws("spot", "-q", "companions", "--nj", 2, tmp_path)
+    rows = [line.split("\t") for line in done.stdout.splitlines()]
+    assert sorted(row[0] for row in rows) == sorted(map(str, tmp_path.iterdir()))
+    np.testing.assert_allclose([float(row[2]) for row in rows], 2, atol=0.2)
+    assert "cut short.wav: the file is cut short" in done.stderr
+
+
+def test_a_wheel_carries_the_model(tmp_path):
+    source = tmp_path / "source"
+    shutil.copytree(ROOT / "kws_plugin", source / "kws_plugin", ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, source)
+    subprocess.run(
+        [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", tmp_path / "site", source],
+        check=True,
+    )
+    packaged = [path.relative_to(source) for path in (source / "kws_plugin").rglob("*") if path.is_file()]
+    assert [path for path in packaged if not (tmp_path / "site" / path).exists()] == []
