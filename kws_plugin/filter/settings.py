@@ -17,9 +17,8 @@ class FilterSettings:
     recall: float = bounded(0.98, 0.01, 1)
     prune: bool = True  # if not, only the whole term's cost is tested: the papers' baseline
     frame_quantile: float | None = bounded(None, 0, 0.5)  # the share of training frames that fail at once
-    tolerance: float = bounded(
-        1.5, 0, 10
-    )  # a frame this many deviations below its state's mean costs nothing
+    # A frame this many deviations below its state's mean costs nothing.
+    tolerance: float = bounded(1.5, 0, 10)
     slack: float = bounded(3.0, 0)
     segment_slack: float = bounded(1.0, -0.9)
     margin: float = bounded(0.4, 0, 2)  # seconds around a candidate that go on to level 2

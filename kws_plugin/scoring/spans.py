@@ -17,10 +17,6 @@ def length(spans: ArrayLike) -> float:
     return float(np.diff(union(spans)).sum())
 
 
-def shared_length(first: np.ndarray, second: np.ndarray) -> float:
-    return length(first) + length(second) - length(np.concatenate([first, second]))
-
-
 def contains(spans: np.ndarray, start: float, end: float) -> bool:
     """Whether a single one of the spans holds all of this stretch."""
     return bool(np.any((spans[:, 0] <= start + 1e-6) & (end - 1e-6 <= spans[:, 1])))
