@@ -14,8 +14,8 @@ networks:
   mlp: {kind: mlp, hidden: 512, epochs: 8}
 
 filters:
-  A-GMM: {model: gmm, recall: 0.98}
-  A-SR-MLP: {model: mlp, recall: 0.98, smart: true}
+  A-GMM: {model: gmm}
+  A-SR-MLP: {model: mlp, tolerance: 0.5, segment_slack: 2.5, smart: true, gamma: 1000}
 
 decoders:
   gmm:

@@ -1,8 +1,5 @@
 # The papers' experiments on ESTER and EPAC, with the English recipe's settings, scaled for more speech.
 # docs/settings.md explains each setting.
-data:
-  language: fr
-
 gmm: {tied_states: 4000}
 
 networks:
