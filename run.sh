@@ -27,5 +27,6 @@ if stage 6 "level 1: phonetic filters"; then run filters; run candidates; fi
 if stage 7 "level 2: decoding"; then run decode; fi
 if stage 8 "calibration"; then run spotters; fi
 if stage 9 "acoustic spotting"; then run acoustic; fi
-if stage 10 "the model"; then run export; fi
-if stage 11 "scores and report"; then run results; fi
+if stage 10 "archive search"; then run archive; fi
+if stage 11 "the model"; then run export; fi
+if stage 12 "scores and report"; then run results; fi

@@ -1,4 +1,7 @@
-"""Query-driven spoken term spotting. These names and `kws_plugin.stages` are the public Python interface."""
+"""Query-driven spoken term spotting.
+
+These names, `plugin`, `phones` and `stages` are the public Python interface.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -6,11 +9,17 @@ from typing import TYPE_CHECKING, Any
 from kws_plugin.errors import InputError
 
 if TYPE_CHECKING:
-    from kws_plugin.spotter.model import load_model
+    from kws_plugin.archive.hit import ArchiveHit
+    from kws_plugin.archive.index import Index
+    from kws_plugin.spotter.loading import load_model
     from kws_plugin.spotter.spotter import Hit, NearMiss, Spotter
 
-__all__ = ["Hit", "InputError", "NearMiss", "Spotter", "load_model"]
-_HOMES = dict.fromkeys(["Hit", "NearMiss", "Spotter"], "spotter.spotter") | {"load_model": "spotter.model"}
+__all__ = ["ArchiveHit", "Hit", "Index", "InputError", "NearMiss", "Spotter", "load_model"]
+_HOMES = dict.fromkeys(["Hit", "NearMiss", "Spotter"], "spotter.spotter") | {
+    "load_model": "spotter.loading",
+    "Index": "archive.index",
+    "ArchiveHit": "archive.hit",
+}
 
 
 def __getattr__(name: str) -> Any:

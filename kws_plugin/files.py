@@ -7,6 +7,7 @@ import lzma
 import math
 import os
 import re
+import shutil
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
@@ -26,6 +27,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_NUMBERS = re.compile(r"\[\n[-+.,e\d\s]+\]")  # a list of them goes on one line
 _LINE_END = re.compile(r"\r\n?")
 
 
@@ -92,6 +94,21 @@ def read_lines(path: Path, comment: str | None = None) -> Iterator[tuple[int, st
             yield number, line
 
 
+def read_symbols(path: Path) -> list[str]:
+    """A table of `symbol id` lines, whose ids must be 0, 1, 2... in any order."""
+    symbols: dict[int, str] = {}
+    for number, line in read_lines(path):
+        *symbol, index = line.split()
+        if len(symbol) > 1 or not (index.isascii() and index.isdigit() and len(index) < 10):
+            raise InputError(path, "expected a symbol and its id", number)
+        if int(index) in symbols:
+            raise InputError(path, f"the id {index} is used twice", number)
+        symbols[int(index)] = symbol[0] if symbol else " "
+    if not symbols or max(symbols) >= len(symbols):
+        raise InputError(path, f"no symbol has the id {min(set(range(len(symbols) + 1)) - symbols.keys())}")
+    return [symbols[index] for index in range(len(symbols))]
+
+
 def parse_number(text: str, what: str, source: Path, line: int) -> float:
     try:
         value = float(text)
@@ -139,6 +156,36 @@ def atomic_path(path: Path) -> Iterator[Path]:
         temporary.unlink(missing_ok=True)
 
 
+@contextmanager
+def atomic_folder(path: Path, marker: str) -> Iterator[Path]:
+    """Likewise for a folder. It replaces only an empty one, or one of its own kind, which holds `marker`."""
+    if path.exists() and not (path / marker).exists() and (not path.is_dir() or any(path.iterdir())):
+        raise InputError(path, f"it exists, and has no {marker}: move it, or choose another name")
+    path = path.resolve()
+    temporary = path.with_name(f".{path.name}.partial")
+    shutil.rmtree(temporary, ignore_errors=True)
+    temporary.mkdir(parents=True)
+    try:
+        yield temporary
+        replace_folder(temporary, path)
+    finally:
+        shutil.rmtree(temporary, ignore_errors=True)
+
+
+def replace_folder(new: Path, path: Path) -> None:
+    previous = set_aside(path)
+    shutil.rmtree(previous, ignore_errors=True)
+    if path.exists():
+        path.rename(previous)
+    new.rename(path)
+    shutil.rmtree(previous, ignore_errors=True)
+
+
+def set_aside(path: Path) -> Path:
+    """Where a folder is while it is being replaced."""
+    return path.with_name(f".{path.name}.previous")
+
+
 def write_bytes(path: Path, data: bytes) -> None:
     with atomic_path(path) as temporary:
         temporary.write_bytes(data)
@@ -151,7 +198,8 @@ def write_text(path: Path, text: str) -> None:
 
 
 def write_json(path: Path, value: Any) -> None:
-    write_text(path, json.dumps(value, indent=1, ensure_ascii=False, allow_nan=False) + "\n")
+    text = json.dumps(value, indent=1, ensure_ascii=False, allow_nan=False)
+    write_text(path, _NUMBERS.sub(lambda row: "".join(row[0].split()), text) + "\n")
 
 
 def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:

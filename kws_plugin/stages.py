@@ -1,6 +1,7 @@
 """The stages, for other recipes to call. Each takes `(work_dir, conf, nj)`; the first, a corpus too."""
 
 from kws_plugin.recipe.acoustic_spotting import spot_acoustically
+from kws_plugin.recipe.archive import search_archives
 from kws_plugin.recipe.candidates import run_filters
 from kws_plugin.recipe.config import read_config
 from kws_plugin.recipe.data import prepare_data
@@ -26,6 +27,7 @@ __all__ = [
     "prepare_references",
     "read_config",
     "run_filters",
+    "search_archives",
     "spot_acoustically",
     "train_gmm",
     "train_networks",

@@ -3,6 +3,7 @@ from hypothesis import settings
 
 from kws_plugin import load_model
 from tests.support.commands import ROOT, SMALL, run
+from tests.support.icefall import Recipe
 from tests.support.speech import write_ester_and_epac
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -31,3 +32,8 @@ def work(tmp_path_factory):
 @pytest.fixture(scope="session")
 def model(work):
     return load_model(work / "model")
+
+
+@pytest.fixture(scope="session")
+def icefall(tmp_path_factory):
+    return Recipe(tmp_path_factory.mktemp("icefall"))

@@ -5,13 +5,14 @@ from tests.support.commands import ROOT, run
 
 # A package imports only from earlier rows.
 LAYERS = [
-    {"errors", "files", "xmlfile", "settings", "parallel", "compiled"},
+    {"errors", "files", "xmlfile", "settings", "parallel", "compiled", "calibration"},
     {"audio", "text"},
     {"corpus", "acoustic", "lm"},
     {"filter", "decode", "scoring", "training", "report"},
+    {"archive", "graph", "pretrained"},
     {"spotter"},
     {"recipe"},
-    {"cli", "stages", "__init__"},
+    {"cli", "stages", "plugin", "phones", "__init__"},
 ]
 
 

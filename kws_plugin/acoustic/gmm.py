@@ -7,20 +7,19 @@ from pathlib import Path
 import numpy as np
 
 from kws_plugin.acoustic.mixtures import Mixtures, expand, scores_along
-from kws_plugin.acoustic.model import AcousticModel, FrameStream
+from kws_plugin.acoustic.model import AcousticModel, FrameStream, TrainedModel
 from kws_plugin.acoustic.topology import Topology
 from kws_plugin.audio.features import FRAME_RATE, FeatureStream, FrontEnd
 from kws_plugin.files import read_arrays, write_arrays
 
 
-@dataclass
-class GmmModel(AcousticModel):
-    front_end: FrontEnd
-    topology: Topology
-    ubm: Mixtures
-    mixtures: Mixtures
+class GmmModel(TrainedModel):
     kind = "gmm"
     frame_seconds = 1 / FRAME_RATE
+
+    def __init__(self, front_end: FrontEnd, topology: Topology, ubm: Mixtures, mixtures: Mixtures) -> None:
+        super().__init__(front_end, topology)
+        self.ubm, self.mixtures = ubm, mixtures
 
     def stream(self) -> FrameStream:
         return _MappedStream(FeatureStream(self.front_end), expand)
@@ -48,7 +47,7 @@ class _EagerGmm(AcousticModel):
     frame_seconds = GmmModel.frame_seconds
 
     def __init__(self, model: GmmModel) -> None:
-        self._model, self.front_end, self.topology = model, model.front_end, model.topology
+        self._model, self.rate, self.topology = model, model.rate, model.topology
 
     def stream(self) -> FrameStream:
         model = self._model
@@ -64,8 +63,8 @@ class _EagerGmm(AcousticModel):
 
 
 @dataclass
-class _MappedStream:
-    source: FrameStream
+class _MappedStream(FrameStream):
+    source: FrameStream | FeatureStream
     function: Callable[[np.ndarray], np.ndarray]
 
     def push(self, samples: np.ndarray) -> np.ndarray:

@@ -15,13 +15,17 @@ from kws_plugin.settings import parse_settings
 
 @dataclass(frozen=True)
 class _Description:
-    kind: Literal["gmm", "onnx"]
-    front_end: FrontEnd
+    kind: Literal["gmm", "onnx", "icefall"]
+    front_end: FrontEnd | None = None
 
 
 def load_acoustic(folder: Path) -> AcousticModel:
     path = folder / DESCRIPTION
     description = parse_settings(_Description, read_json(path), path)
+    if description.kind == "icefall" or description.front_end is None:
+        from kws_plugin.acoustic.icefall import IcefallModel, find_graph
+
+        return IcefallModel(find_graph(folder))
     try:
         topology = Topology.from_arrays(read_arrays(folder / TOPOLOGY))
         if description.kind == "gmm":

@@ -33,6 +33,15 @@ def pack(first: np.ndarray, weights: np.ndarray, means: np.ndarray, variances: n
     return Mixtures(first.astype(np.int32), np.column_stack(columns).astype(np.float32))
 
 
+def unpack(mixtures: Mixtures) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The weights, means and variances."""
+    linear, square = np.split(mixtures.coefficients[:, :-2].astype(np.float64), 2, axis=1)
+    variances = -0.5 / square
+    means = linear * variances
+    constant = 0.5 * np.sum(np.log(2 * np.pi * variances) + means**2 / variances, axis=1)
+    return np.exp(mixtures.coefficients[:, -2] + constant), means, variances
+
+
 @inlined
 def component_score(frames: np.ndarray, t: int, coefficients: np.ndarray, component: int) -> float:
     total = np.float32(0)

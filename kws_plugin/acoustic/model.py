@@ -4,12 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import ClassVar, Protocol
+from typing import ClassVar
 
 import numpy as np
 
 from kws_plugin.acoustic.graph import Spelling
 from kws_plugin.acoustic.mixtures import NO_MIXTURES, Mixtures, all_scores
+from kws_plugin.acoustic.tokens import Tokens
 from kws_plugin.acoustic.topology import Topology
 from kws_plugin.audio.features import FrontEnd
 from kws_plugin.errors import InputError
@@ -19,12 +20,18 @@ from kws_plugin.text.lexicon import Lexicon
 DESCRIPTION, TOPOLOGY = "acoustic.json", "topology.npz"
 
 
-class FrameStream(Protocol):
+class FrameStream(ABC):
+    @abstractmethod
     def push(self, samples: np.ndarray) -> np.ndarray:
         """The frames, (frames, width), that these samples complete."""
 
+    @abstractmethod
     def finish(self) -> np.ndarray:
         """The frames that were waiting for more audio."""
+
+    def push_blocks(self, blocks: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """The frames of each in turn. A model may do this faster than one by one."""
+        return list(map(self.push, blocks))
 
 
 class AcousticModel(ABC):
@@ -35,10 +42,11 @@ class AcousticModel(ABC):
     """
 
     kind: ClassVar[str]
-    front_end: FrontEnd
+    rate: int
     topology: Topology
     frame_seconds: float
     mixtures: Mixtures = NO_MIXTURES
+    tokens: Tokens | None = None  # if the units are letters or subwords, not phones
 
     @property
     def log_prior(self) -> np.ndarray:
@@ -68,13 +76,11 @@ class AcousticModel(ABC):
         return spellings
 
     def save(self, folder: Path) -> None:
-        """Writes what all kinds share; each kind adds its parameters."""
-        write_json(folder / DESCRIPTION, {"kind": self.kind, "front_end": asdict(self.front_end)})
-        write_arrays(folder / TOPOLOGY, self.topology.to_arrays())
+        raise NotImplementedError(f"a {type(self).__name__} is never part of a model directory")
 
     def blocks(self, samples: np.ndarray) -> Iterator[np.ndarray]:
         """The frames of a whole recording, a few seconds at a time."""
-        stream, step = self.stream(), 10 * self.front_end.rate
+        stream, step = self.stream(), 10 * self.rate
         for start in range(0, len(samples), step):
             yield stream.push(samples[start : start + step])
         yield stream.finish()
@@ -84,7 +90,21 @@ class AcousticModel(ABC):
 
     def spell(self, word: str, lexicon: Lexicon) -> list[Spelling]:
         """The ways to say a word in this model's units; none if there is no way."""
+        if self.tokens:
+            return self.tokens.spellings(word, lexicon)
         return spell_phones(lexicon.pronounce(word), self.topology.unit_ids)
+
+
+class TrainedModel(AcousticModel):
+    """One that the recipe trained, on our own features."""
+
+    def __init__(self, front_end: FrontEnd, topology: Topology) -> None:
+        self.front_end, self.topology, self.rate = front_end, topology, front_end.rate
+
+    def save(self, folder: Path) -> None:
+        """Writes what all kinds share; each kind adds its parameters."""
+        write_json(folder / DESCRIPTION, {"kind": self.kind, "front_end": asdict(self.front_end)})
+        write_arrays(folder / TOPOLOGY, self.topology.to_arrays())
 
 
 def spell_phones(variants: Sequence[Sequence[str]], unit_ids: dict[str, int]) -> list[Spelling]:

@@ -4,24 +4,23 @@ The graph takes `features`, (1, frames, D), then its states, and gives log poste
 Its metadata holds `subsampling`, and `delay`: how many output frames the posteriors lag behind the input.
 """
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-import onnxruntime
-import sentencepiece
 
-from kws_plugin.acoustic.graph import Spelling
-from kws_plugin.acoustic.model import AcousticModel, FrameStream
+from kws_plugin.acoustic.model import FrameStream, TrainedModel
+from kws_plugin.acoustic.runtime import open_session
+from kws_plugin.acoustic.tokens import PIECES, Tokens, read_pieces
 from kws_plugin.acoustic.topology import Topology
 from kws_plugin.audio.features import FRAME_RATE, FeatureStream, FrontEnd
 from kws_plugin.errors import InputError
 from kws_plugin.files import read_arrays, read_bytes, write_arrays, write_bytes
-from kws_plugin.text.lexicon import Lexicon
 
-_GRAPH, _PRIOR, _PIECES = "model.onnx", "prior.npz", "bpe.model"
+_GRAPH, _PRIOR = "model.onnx", "prior.npz"
 
 
-class NetworkModel(AcousticModel):
+class NetworkModel(TrainedModel):
     """With `pieces`, a sentencepiece model whose piece 0 is blank, the units are subwords, not phones."""
 
     kind = "onnx"
@@ -34,13 +33,10 @@ class NetworkModel(AcousticModel):
         log_prior: np.ndarray,
         pieces: bytes = b"",
     ) -> None:
-        self.front_end, self.topology = front_end, topology
+        super().__init__(front_end, topology)
         self._graph, self._log_prior, self._pieces = graph, log_prior.astype(np.float32), pieces
-        self._speller = sentencepiece.SentencePieceProcessor(model_proto=pieces) if pieces else None
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = options.inter_op_num_threads = 1  # recordings run side by side instead
-        options.log_severity_level = 3
-        self.session = onnxruntime.InferenceSession(graph, options, ["CPUExecutionProvider"])
+        self.tokens = Tokens(topology.units, pieces=pieces) if pieces else None
+        self.session = open_session(graph)
         metadata = self.session.get_modelmeta().custom_metadata_map
         self.subsampling, self.delay = int(metadata["subsampling"]), int(metadata["delay"])
         self.frame_seconds = self.subsampling / FRAME_RATE
@@ -55,30 +51,24 @@ class NetworkModel(AcousticModel):
     def background(self, frames: np.ndarray) -> np.ndarray:
         return frames.max(axis=1)
 
-    def spell(self, word: str, lexicon: Lexicon) -> list[Spelling]:
-        if self._speller is None:
-            return super().spell(word, lexicon)
-        units = tuple(self._speller.encode(word))
-        return [units] if units and self._speller.unk_id() not in units else []
-
     def save(self, folder: Path) -> None:
         super().save(folder)
         write_bytes(folder / _GRAPH, self._graph)
         write_arrays(folder / _PRIOR, {"log_prior": self._log_prior})
         if self._pieces:
-            write_bytes(folder / _PIECES, self._pieces)
+            write_bytes(folder / PIECES, self._pieces)
 
     @classmethod
     def load(cls, folder: Path, front_end: FrontEnd, topology: Topology) -> "NetworkModel":
         graph, log_prior = read_bytes(folder / _GRAPH), read_arrays(folder / _PRIOR)["log_prior"]
-        pieces = read_bytes(folder / _PIECES) if (folder / _PIECES).exists() else b""
+        pieces = read_pieces(folder / PIECES)
         try:
             return cls(front_end, topology, graph, log_prior, pieces)
         except Exception as error:  # onnxruntime's errors share no narrower base
-            raise InputError(folder, f"{_GRAPH} or {_PIECES} is truncated or damaged") from error
+            raise InputError(folder, f"{_GRAPH} is truncated or damaged") from error
 
 
-class _NetworkStream:
+class _NetworkStream(FrameStream):
     def __init__(self, model: NetworkModel) -> None:
         self._model, self._features = model, FeatureStream(model.front_end)
         self._states = {
@@ -90,6 +80,14 @@ class _NetworkStream:
 
     def push(self, samples: np.ndarray) -> np.ndarray:
         return self._run(self._features.push(samples))
+
+    def push_blocks(self, blocks: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """Running the graph costs about as much for a second as for a block."""
+        if len(blocks) == 1:
+            return [self.push(blocks[0])]
+        features = len(self._waiting) + self._features.count(np.cumsum([len(block) for block in blocks]))
+        ends = np.maximum(features // self._model.subsampling - self._to_skip, 0)
+        return np.split(self.push(np.concatenate(blocks)), ends[:-1])
 
     def finish(self) -> np.ndarray:
         scores, step = self._run(self._features.finish()), self._model.subsampling

@@ -45,6 +45,10 @@ class Topology:
         return int(self.hmms.outputs.max()) + 1
 
     @property
+    def is_ctc(self) -> bool:
+        return bool((self.hmms.outputs[:, -1] < 0).all())
+
+    @property
     def has_triphones(self) -> bool:
         return self.hmms.in_context.shape[1] > 1
 

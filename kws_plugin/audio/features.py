@@ -86,6 +86,14 @@ class FeatureStream:
         self._samples = np.zeros(self._overhang, np.float32)
         self._context = np.zeros((0, size + 1), np.float32)
 
+    def count(self, lengths: np.ndarray) -> np.ndarray:
+        """How many frames `push` would give for each of these numbers of samples."""
+        front_end = self._front_end
+        windows = np.maximum((len(self._samples) + lengths - front_end.window) // front_end.hop + 1, 0)
+        if front_end.kind == "fbank":
+            return windows
+        return np.maximum(windows + (len(self._context) or _DELTA_REACH) - 2 * _DELTA_REACH, 0)
+
     def push(self, samples: np.ndarray) -> np.ndarray:
         """The frames that these samples complete."""
         self._samples = np.concatenate([self._samples, samples], dtype=np.float32)

@@ -3,7 +3,8 @@
 import itertools
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from io import BufferedIOBase
 from pathlib import Path
@@ -46,6 +47,15 @@ def find_audio(folder: Path) -> list[Path]:
     """The recordings below a folder, by suffix, without hidden files."""
     found = (path for path in folder.rglob("*") if path.suffix.lower() in SUFFIXES)
     return sorted(path for path in found if path.is_file() and not path.name.startswith("."))
+
+
+def list_recordings(paths: Iterable[Path], report: Callable[[InputError], None]) -> Iterator[Path]:
+    """Files as they are, and folders as the recordings below them."""
+    for path in paths:
+        found = find_audio(path) if path.is_dir() else [path]
+        if not found:
+            report(InputError(path, "there is no audio in this folder"))
+        yield from found
 
 
 def open_audio(path: Path) -> Audio:
@@ -149,6 +159,26 @@ def to_float(samples: np.ndarray) -> np.ndarray:
 
 def to_int16(samples: np.ndarray) -> np.ndarray:
     return np.clip(np.rint(samples * 32768), -32768, 32767).astype(np.int16)
+
+
+def read_spans(path: Path, spans: Sequence[tuple[float, float]]) -> tuple[int, list[np.ndarray]]:
+    """The rate, and the samples between each pair of times."""
+    audio = open_audio(path)
+    edges = np.rint(np.array(spans).clip(0) * audio.rate).astype(int).tolist()
+    if audio.length:  # libsndfile reads it, and can seek
+        with suppress(soundfile.LibsndfileError):
+            return audio.rate, [
+                to_float(soundfile.read(bytes(path), -1, *edge, always_2d=True)[0]) for edge in edges
+            ]
+    pieces, done = [[np.zeros((0, audio.channels), np.float32)] for _ in edges], 0
+    for block in audio.blocks:
+        for (start, end), piece in zip(edges, pieces, strict=True):
+            if start < done + len(block) and done < end:
+                piece.append(block[max(0, start - done) : end - done])
+        done += len(block)
+        if done >= max(end for _, end in edges):
+            break
+    return audio.rate, [to_float(np.concatenate(piece)) for piece in pieces]
 
 
 def read_channel(audio: Audio, channel: int, rate: int) -> np.ndarray:

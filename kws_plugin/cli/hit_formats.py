@@ -3,47 +3,58 @@
 import csv
 import json
 import sys
-from collections.abc import Sequence
-from dataclasses import asdict
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
+from kws_plugin.archive.hit import ArchiveHit
 from kws_plugin.scoring.nist import Detection, format_kwslist, recording_name
-from kws_plugin.spotter.spotter import Hit
 from kws_plugin.text.queries import Query
 
-_FIELDS = ("file", "channel", "query", "start", "end", "score", "emitted")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-class HitWriter:
-    """Each hit is flushed at once, except in a kwslist, which groups them by query."""
+class LiveHit(NamedTuple):
+    file: str
+    channel: int
+    query: str
+    start: float
+    end: float
+    score: float
+    emitted: float
+    accepted: bool
 
-    def __init__(self, style: str, queries: Sequence[Query], threshold: float, language: str) -> None:
-        self._style, self._queries, self._threshold, self._language = style, queries, threshold, language
-        self._hits: dict[str, list[tuple[str, int, Hit]]] = {}
+
+class HitWriter:
+    """Hits are flushed as they come, except in a kwslist, which comes last and has rejected ones too."""
+
+    def __init__(self, style: str, queries: Sequence[Query], language: str, live: bool) -> None:
+        self._style, self._queries, self._language = style, queries, language
+        self._fields = (LiveHit if live else ArchiveHit)._fields[:-1]
+        self._hits: dict[str, list[LiveHit | ArchiveHit]] = {}
         self._table = csv.writer(sys.stdout, lineterminator="\n")
         if style == "csv":
-            self._table.writerow(_FIELDS)
+            self._table.writerow(self._fields)
 
-    def write(self, file: str, channel: int, hit: Hit) -> None:
-        row = {"file": file, "channel": channel} | asdict(hit)
-        if self._style == "kwslist":
-            self._hits.setdefault(hit.query, []).append((recording_name(file), channel, hit))
-        elif self._style == "jsonl":
-            print(json.dumps(row, ensure_ascii=False))
-        elif self._style == "csv":
-            self._table.writerow(map(_as_text, row.values()))
-        else:
-            print(f"{file}\t{channel}\t{hit.start:.2f}\t{hit.end:.2f}\t{hit.score:.3f}\t{hit.query}")
+    def write(self, hits: Iterable[LiveHit | ArchiveHit]) -> None:
+        for hit in hits:
+            if self._style == "kwslist":
+                self._hits.setdefault(hit.query, []).append(hit)
+            elif hit.accepted and self._style == "jsonl":
+                print(json.dumps(dict(zip(self._fields, hit[:-1], strict=True)), ensure_ascii=False))
+            elif hit.accepted and self._style == "csv":
+                self._table.writerow(map(_as_text, hit[:-1]))
+            elif hit.accepted:
+                print(
+                    f"{hit.file}\t{hit.channel}\t{hit.start:.2f}\t{hit.end:.2f}\t{hit.score:.3f}\t{hit.query}"
+                )
         sys.stdout.flush()
 
     def close(self) -> None:
         if self._style == "kwslist":
             detections = sorted(
-                Detection(
-                    query.id, file, channel, hit.start, hit.end, hit.score, hit.score >= self._threshold
-                )
+                Detection(query.id, recording_name(h.file), h.channel, h.start, h.end, h.score, h.accepted)
                 for query in self._queries
-                for file, channel, hit in self._hits.get(query.text, ())
+                for h in self._hits.get(query.text, ())
             )
             sys.stdout.write(
                 format_kwslist(detections, [query.id for query in self._queries], self._language)
@@ -53,8 +64,5 @@ class HitWriter:
 
 def _as_text(value: object) -> object:
     """A spreadsheet would run a cell that starts like a formula."""
-    return (
-        f"'{value}"
-        if isinstance(value, str) and value != "-" and value.startswith(_FORMULA_STARTS)
-        else value
-    )
+    is_formula = isinstance(value, str) and value != "-" and value.startswith(_FORMULA_STARTS)
+    return f"'{value}" if is_formula else value

@@ -7,8 +7,13 @@ import sys
 
 import click
 
+from kws_plugin.cli.calibrate import calibrate
+from kws_plugin.cli.graph import graph
+from kws_plugin.cli.index import index
+from kws_plugin.cli.nist import nist
 from kws_plugin.cli.prepare import prepare
 from kws_plugin.cli.score import score
+from kws_plugin.cli.search import search
 from kws_plugin.cli.spot import spot
 from kws_plugin.cli.stages import STAGE_COMMANDS
 from kws_plugin.errors import InputError
@@ -21,12 +26,12 @@ class _InOrder(click.Group):
 
 @click.group(
     cls=_InOrder,
-    commands=[spot, score, prepare, *STAGE_COMMANDS],
+    commands=[spot, index, search, score, calibrate, graph, nist, prepare, *STAGE_COMMANDS],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="kws-plugin")
 def kws() -> None:
-    """Spot spoken terms, score the hits, and run the stages of the recipe.
+    """Spot spoken terms live or in archives, score the hits, and run the stages of the recipe.
 
     \b
     Example:

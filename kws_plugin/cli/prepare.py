@@ -5,7 +5,7 @@ from typing import Literal
 
 import click
 
-from kws_plugin.cli.stages import PATH, jobs_option, needing_recipe_extra
+from kws_plugin.cli.options import PATH, jobs_option, needing_extra
 
 
 @click.command()
@@ -31,7 +31,7 @@ def prepare(
     Example:
       kws prepare trs ester/train data/train
     """
-    with needing_recipe_extra():
+    with needing_extra("recipe"):
         from kws_plugin.corpus.prepare import read_transcripts, write_manifests
 
     write_manifests(read_transcripts(folder, kind, spontaneity), out, language, allow_commands, nj)

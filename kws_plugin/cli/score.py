@@ -5,29 +5,31 @@ from pathlib import Path
 
 import click
 
-from kws_plugin.cli.stages import PATH
+from kws_plugin.cli.options import PATH, reference_options
+from kws_plugin.errors import InputError
 
 _COLUMNS = ("atwv", "mtwv", "otwv", "stwv", "map", "fom", "precision", "recall", "f")
 
 
 @click.command()
-@click.option("--ecf", type=PATH, required=True, help="The audio that counts.")
-@click.option("--rttm", type=PATH, required=True, help="The reference's words.")
-@click.option(
-    "--kwlist", type=PATH, required=True, help="The queries; a `class` attribute splits the scores."
-)
+@reference_options
 @click.option("--stm", type=PATH, help="Split the scores by this transcript's condition labels.")
+@click.option("--data", type=PATH, help="The Kaldi data directory whose utterances a CTM names.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, not a table.")
 @click.argument("hits", type=PATH)
-def score(ecf: Path, rttm: Path, kwlist: Path, stm: Path | None, as_json: bool, hits: Path) -> None:
-    """Score a kwslist as NIST's KWSEval does.
+def score(
+    ecf: Path, rttm: Path, kwlist: Path, stm: Path | None, data: Path | None, as_json: bool, hits: Path
+) -> None:
+    """Score a kwslist as NIST's KWSEval does, or a recogniser's CTM by searching it.
 
     \b
     Example:
       kws score --ecf ecf.xml --rttm ref.rttm --kwlist kwlist.xml hits.kwslist.xml
     """
     from kws_plugin.corpus.stm import read_stm
+    from kws_plugin.files import read_text
     from kws_plugin.scoring.breakdown import Breakdown
+    from kws_plugin.scoring.kaldi import KaldiData, read_ctm, search_transcript
     from kws_plugin.scoring.nist import Excerpt, read_kwslist
     from kws_plugin.scoring.reference import Reference
 
@@ -36,9 +38,15 @@ def score(ecf: Path, rttm: Path, kwlist: Path, stm: Path | None, as_json: bool, 
         (s.details.get("condition", ""), Excerpt(s.recording, s.channel + 1, s.start, s.end or s.start))
         for s in (read_stm(stm) if stm else [])
     ]
-    scores = Breakdown(reference, segments).scores(
-        read_kwslist(hits, {query.id for query in reference.queries})
-    )
+    if hits.suffix.lower() == ".xml" or read_text(hits).lstrip().startswith("<"):
+        detections = read_kwslist(hits, {query.id for query in reference.queries})
+    else:
+        words = read_ctm(hits)
+        words = dict(zip(KaldiData(data).placed(words, hits), words.values(), strict=True)) if data else words
+        if not {word.file for word in words} & {excerpt.file for excerpt in reference.excerpts}:
+            raise InputError(hits, f"it names no recording of {ecf}; if it names utterances, give --data")
+        detections = search_transcript(words, reference.excerpts, reference.queries)
+    scores = Breakdown(reference, segments).scores(detections)
     if as_json:
         click.echo(json.dumps(scores.pop("all") | scores))
         return

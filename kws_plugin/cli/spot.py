@@ -3,26 +3,22 @@
 import signal
 import sys
 from pathlib import Path
+from typing import Literal
 
 import click
 
-from kws_plugin.cli.stages import PATH
+from kws_plugin.cli.options import model_option, query_options
 
 
 @click.command()
-@click.option("--model", default="en-small", show_default=True, help="A built-in model or a model directory.")
-@click.option(
-    "-q", "--query", "terms", multiple=True, metavar="TERM", help="A term to look for; repeat for more."
-)
-@click.option("--queries", type=PATH, help="A file with one term a line, or a NIST kwlist.")
+@model_option
+@query_options
 @click.option("--format", "style", type=click.Choice(["text", "jsonl", "csv", "kwslist"]), default="text")
 @click.option(
     "--threshold", type=click.FloatRange(0, 1), help="The least score of a hit; by default the model's."
 )
-@click.option(
-    "--pronounce", multiple=True, metavar="WORD=SOUNDS", help="As in siobhan='shiv awn' or ng='/IH NG/'."
-)
 @click.option("--near-misses", is_flag=True, help="List on standard error what each level nearly accepted.")
+@click.option("--backend", type=click.Choice(["decoder", "k2"]), help="What decodes at level 2.")
 @click.option("--rate", type=int, metavar="HZ", help="Standard input is raw 16-bit mono PCM at this rate.")
 @click.option("--nj", type=click.IntRange(1), default=1, help="How many files to search side by side.")
 @click.argument("audio", nargs=-1, required=True)
@@ -34,6 +30,7 @@ def spot(
     threshold: float | None,
     pronounce: tuple[str, ...],
     near_misses: bool,
+    backend: Literal["decoder", "k2"] | None,
     rate: int | None,
     nj: int,
     audio: tuple[str, ...],
@@ -47,13 +44,14 @@ def spot(
       kws spot -q "new york" -q okonkwo show.mp3
       arecord -q -t raw -f S16_LE -r 16000 | kws spot -q okonkwo --rate 16000 -
     """
-    if not (terms or queries):
-        raise click.UsageError("give a term with -q, or a list with --queries")
     if rate is not None and "-" not in audio:
         raise click.UsageError("--rate describes raw PCM on standard input: give - as the audio")
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # as in `kws spot ... | head`
-    from kws_plugin.cli.spot_job import SpotJob, gather_queries
+    from kws_plugin.cli.spot_job import SpotJob
+    from kws_plugin.cli.typed import gather_pronunciations, gather_queries
+    from kws_plugin.spotter.loading import load_model
 
-    job = SpotJob(model, gather_queries(terms, queries), style, threshold, pronounce, near_misses)
+    asked, ways = gather_queries(terms, queries), gather_pronunciations(pronounce)
+    job = SpotJob(load_model(model, backend=backend), asked, style, threshold, ways, near_misses)
     if not job.run(audio, rate, nj):
         sys.exit(1)

@@ -1,62 +1,39 @@
 """`kws spot`: its work. A bad query or recording is reported, and the others still run."""
 
-import os
 import sys
 import threading
 from collections.abc import Iterator, Sequence
+from dataclasses import asdict
 from pathlib import Path
 
 from tqdm import tqdm
 
-from kws_plugin.audio.reader import Audio, find_audio, open_audio, open_container, open_pcm
-from kws_plugin.cli.hit_formats import HitWriter
+from kws_plugin.audio.reader import Audio, list_recordings, open_audio, open_container, open_pcm
+from kws_plugin.calibration import LEAST_LISTED_SCORE
+from kws_plugin.cli.hit_formats import HitWriter, LiveHit
 from kws_plugin.errors import InputError
-from kws_plugin.files import decode_text
 from kws_plugin.parallel import parallel_map
-from kws_plugin.spotter.model import load_model
-from kws_plugin.spotter.spotter import LEAST_LISTED_SCORE, Hit, NearMiss, Spotter
-from kws_plugin.text.queries import Query, numbered, read_queries
+from kws_plugin.spotter.model import Model
+from kws_plugin.spotter.spotter import Hit, NearMiss, Spotter
+from kws_plugin.text.queries import Query
 
 _STANDARD_INPUT = "-"
-
-
-def _as_typed(argument: str) -> str:
-    """Under an ASCII locale, or from a Latin-1 terminal, Python leaves the bytes undecoded."""
-    return decode_text(os.fsencode(argument), Path("the command line"))
-
-
-def gather_queries(terms: Sequence[str], path: Path | None) -> list[Query]:
-    terms = list(map(_as_typed, terms))
-    listed = read_queries(path) if path else []
-    texts, ids = {query.text for query in listed}, {query.id for query in listed}
-    typed = numbered((term for term in terms if term not in texts), len(listed) + 1)
-    return listed + [Query(query.id + "-q" * (query.id in ids), query.text) for query in typed]
-
-
-def _pronunciations(options: Sequence[str]) -> dict[str, str]:
-    ways: dict[str, list[str]] = {}
-    for option in options:
-        word, _, way = _as_typed(option).partition("=")
-        if not way:
-            raise InputError(f"--pronounce {option!r}", "expected WORD=SOUNDS")
-        ways.setdefault(word.strip().lower(), []).append(way)
-    return {word: "|".join(alternatives) for word, alternatives in ways.items()}
 
 
 class SpotJob:
     def __init__(
         self,
-        model: str,
+        model: Model,
         queries: Sequence[Query],
         style: str,
         threshold: float | None,
-        pronounce: Sequence[str],
+        pronunciations: dict[str, str],
         near_misses: bool,
     ) -> None:
-        self._model, self._lock, self._complete = load_model(model), threading.Lock(), True
-        threshold = self._model.calibration.threshold if threshold is None else threshold
+        self._model, self._lock, self._complete = model, threading.Lock(), True
+        self._threshold = threshold = self._model.calibration.threshold if threshold is None else threshold
         self._least = min(threshold, LEAST_LISTED_SCORE) if style == "kwslist" else threshold
-        self._pronunciations, self._near_misses = _pronunciations(pronounce), near_misses
+        self._pronunciations, self._near_misses = pronunciations, near_misses
         self._texts, lexicon = [], self._model.lexicon(self._pronunciations)
         for text in dict.fromkeys(query.text for query in queries):
             try:
@@ -64,7 +41,7 @@ class SpotJob:
                 self._texts.append(text)
             except InputError as error:
                 self._report(error)
-        self._writer = HitWriter(style, queries, threshold, self._model.language)
+        self._writer = HitWriter(style, queries, self._model.language, live=True)
 
     def run(self, arguments: Sequence[str], rate: int | None, nj: int) -> bool:
         """Whether every query was searched in every recording."""
@@ -77,12 +54,8 @@ class SpotJob:
 
     def _recordings(self, arguments: Sequence[str]) -> Iterator[str]:
         for argument in arguments:
-            if argument == _STANDARD_INPUT or not Path(argument).is_dir():
-                yield argument
-            elif found := find_audio(Path(argument)):
-                yield from map(str, found)
-            else:
-                self._report(InputError(argument, "there is no audio in this folder"))
+            is_folder = argument != _STANDARD_INPUT and Path(argument).is_dir()
+            yield from map(str, list_recordings([Path(argument)], self._report)) if is_folder else [argument]
 
     def _search(self, name: str, rate: int | None) -> None:
         try:
@@ -116,10 +89,14 @@ class SpotJob:
         )
 
     def _write(self, name: str, by_channel: list[list[Hit]]) -> None:
-        hits = [(channel, hit) for channel, found in enumerate(by_channel, 1) for hit in found]
-        for channel, hit in sorted(hits, key=lambda pair: pair[1].emitted):
+        hits = [
+            LiveHit(name, channel, **asdict(hit), accepted=hit.score >= self._threshold)
+            for channel, found in enumerate(by_channel, 1)
+            for hit in found
+        ]
+        if hits:
             with self._lock, tqdm.external_write_mode():
-                self._writer.write(name, channel, hit)
+                self._writer.write(sorted(hits, key=lambda hit: hit.emitted))
 
     def _report(self, error: InputError) -> None:
         self._complete = False

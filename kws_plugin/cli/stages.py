@@ -1,12 +1,11 @@
 """One command for each stage of the recipe."""
 
-import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 
 import click
+
+from kws_plugin.cli.options import PATH, jobs_option, needing_extra
 
 # Command: its module in `kws_plugin.recipe`, its function, and what it does.
 _STAGES = {
@@ -26,27 +25,10 @@ _STAGES = {
     "decode": ("decoding", "decode", "Decode the held-out parts, plainly and driven."),
     "spotters": ("spotters", "calibrate_spotters", "Calibrate each spotter, and write its hits."),
     "acoustic": ("acoustic_spotting", "spot_acoustically", "Spot with acoustic models alone."),
+    "archive": ("archive", "search_archives", "Index the held-out parts, and compare the searches."),
     "export": ("export", "export_model", "Write the best spotter to model/, and run it."),
     "results": ("results", "write_results", "Score everything, into results.json and report.html."),
 }
-PATH = click.Path(path_type=Path, readable=False)
-
-
-def jobs_option(command: Callable[..., None]) -> Callable[..., None]:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return click.option("--nj", type=click.IntRange(1), default=cores, help="Cores to use; all by default.")(
-        command
-    )
-
-
-@contextmanager
-def needing_recipe_extra() -> Iterator[None]:
-    try:
-        yield
-    except ModuleNotFoundError as error:
-        raise click.ClickException(
-            f"{error.name} is missing: in the clone, run pip install '.[recipe]'"
-        ) from error
 
 
 def _stage_command(name: str, module: str, function: str, summary: str) -> click.Command:
@@ -55,7 +37,7 @@ def _stage_command(name: str, module: str, function: str, summary: str) -> click
     @click.option("--conf", type=PATH, help="Settings in YAML, such as conf/default.yaml.")
     @jobs_option
     def run(conf: Path | None, nj: int, **paths: Path) -> None:
-        with needing_recipe_extra():
+        with needing_extra("recipe"):
             from kws_plugin.recipe.config import read_config
 
             stage = getattr(import_module(f"kws_plugin.recipe.{module}"), function)

@@ -6,7 +6,7 @@ import numpy as np
 
 from kws_plugin.acoustic.topology import SILENT_UNIT
 from kws_plugin.decode.lattice import NO_ARC, PAUSE, Frontier, best_words, new_lattice
-from kws_plugin.decode.matches import find_matches, merge_overlapping
+from kws_plugin.decode.matches import TermTree, find_matches, merge_overlapping
 from kws_plugin.decode.network import Overlay, Recogniser
 from kws_plugin.decode.search import advance, new_search
 from kws_plugin.lm.trigram import END_ID, NO_WORD, START_ID, ngram_score
@@ -58,9 +58,20 @@ class Decoder:
 
     def advance(self, frames: np.ndarray) -> np.ndarray:
         """Decodes more frames, and returns the best path's score after each."""
-        best_scores = np.empty(len(frames))
+        return self._advance(self._scores(frames))
+
+    def losses(self, frames: np.ndarray) -> np.ndarray:
+        """Decodes more frames, and returns how far the best path's gain trails each one's best score."""
+        scores, before = self._scores(frames), self._status["best"]
+        best = self._advance(scores)
+        return scores.max(axis=1) - best + np.append(before, best[:-1])
+
+    def _scores(self, frames: np.ndarray) -> np.ndarray:
         # A useful beam visits most states, so asking for their scores one by one would be slower.
-        scores = self.recogniser.model.all_scores(frames) + self.recogniser.bias
+        return self.recogniser.model.all_scores(frames) + self.recogniser.bias
+
+    def _advance(self, scores: np.ndarray) -> np.ndarray:
+        best_scores = np.empty(len(scores))
         advance(self.overlay.current()[0], self._search, np.ascontiguousarray(scores), best_scores)
         return best_scores
 
@@ -74,14 +85,21 @@ class Decoder:
         nodes = np.concatenate([instances["origin"][alive], exits["origin"]])
         return Frontier(nodes, np.concatenate([instances["score"][alive], exits["score"]]))
 
-    def matches(self, first_frame: int, ended: bool = False) -> np.ndarray:
-        """The occurrences of the overlay's terms since `first_frame`, as an array of `MATCH`."""
+    def matches(
+        self, first_frame: int, ended: bool = False, tree: TermTree | None = None, least: float = 0.0
+    ) -> np.ndarray:
+        """Where the overlay's terms, or those of `tree`, occur since `first_frame`, as an array of `MATCH`.
+
+        Paths with a posterior below `least` are left out.
+        """
         settings, frontier = self.recogniser.settings, self.frontier(ended)
         scale = settings.posterior_scale / settings.lm_weight
         pause = round(LONGEST_PAUSE_SECONDS / self.recogniser.model.frame_seconds)
-        tree = self.overlay.current()[1]
+        found = find_matches(
+            self._search.lattice, frontier, tree or self.overlay.current()[1], first_frame, scale, pause
+        )
         return merge_overlapping(
-            find_matches(self._search.lattice, frontier, tree, first_frame, scale, pause)
+            found[(found["posterior"] >= least) | (found["best"] > 0)] if least else found
         )
 
     def transcribe(self, frames: np.ndarray) -> tuple[list[TimedWord], float]:

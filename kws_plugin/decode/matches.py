@@ -100,6 +100,28 @@ def find_matches(
     while node >= base and is_kept(lattice, node) and at(nodes, node).best_arc >= oldest_arc(lattice):
         on_best[node - base] = True
         node = at(arcs, at(nodes, node).best_arc).source
+    return matches_given(
+        lattice, base, np.array(live), forward, backward, on_best, tree, scale, longest_pause
+    )
+
+
+@compiled
+def matches_given(
+    lattice: Lattice,
+    base: int,
+    live: np.ndarray,
+    forward: np.ndarray,
+    backward: np.ndarray,
+    on_best: np.ndarray,
+    tree: TermTree,
+    scale: float,
+    longest_pause: int,
+) -> np.ndarray:
+    """Over the `live` arcs, in order.
+
+    The nodes' scores count from `base`, and `forward` is less the total.
+    """
+    nodes, arcs, _ = lattice
     # Each node lists the prefixes of terms that reach it. Row 0 is the empty prefix, which ends every list.
     partials, partial_count = np.zeros(64, _PARTIAL), 1
     heads = np.zeros(len(forward), np.int64)

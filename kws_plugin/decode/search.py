@@ -13,7 +13,7 @@ from kws_plugin.compiled import compiled_in_place, inlined
 from kws_plugin.decode.fan_out import FanOut
 from kws_plugin.decode.lattice import PAUSE, Lattice, at
 from kws_plugin.decode.prefix_tree import OVERLAY, Trees
-from kws_plugin.lm.boost import Boost, alpha_of, is_boost_history
+from kws_plugin.lm.boost import Boost, boosted_score, is_boost_history
 from kws_plugin.lm.trigram import NO_WORD, Ngrams, backed_off_score, find_bigram
 
 _BINS = 128
@@ -229,7 +229,7 @@ def _word_score(network: Network, source: np.record, word: int) -> tuple[float, 
     score = backed_off_score(network.ngrams, source.bigram, previous, entry.lm_word, bigram) + entry.score
     keeps_previous = bigram >= 0
     if entry.in_overlay:
-        score *= 1 - alpha_of(network.boost, source.older, source.previous, word)
+        score = boosted_score(network.boost, score, source.older, source.previous, word)
         keeps_previous = keeps_previous or is_boost_history(network.boost, source.previous, word)
     return network.lm_weight * score + network.word_score, bigram, keeps_previous
 

@@ -86,6 +86,12 @@ class PhoneticFilter:
         return float(term["threshold"] / term["units"])
 
 
+def untrained_filter(model: AcousticModel, level: float) -> PhoneticFilter:
+    """For a CTC model without statistics: a frame costs what it trails the best output by."""
+    zeros = np.zeros(model.topology.num_outputs, np.float32)
+    return PhoneticFilter(model, Statistics(zeros, zeros - np.inf, zeros + 1), FilterSettings("given"), level)
+
+
 def _unbounded(graph: StateGraph, with_transitions: bool) -> tuple[np.ndarray, np.ndarray]:
     states, arcs = np.zeros(len(graph.outputs), STATE), np.zeros(len(graph.arc_target), ARC)
     states["cost"], states["bound"], states["output"] = np.inf, np.inf, graph.outputs

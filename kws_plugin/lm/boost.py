@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kws_plugin.compiled import inlined
+from kws_plugin.compiled import compiled, inlined
 from kws_plugin.lm.trigram import NO_WORD, WORD_BITS, find_sorted
 
 
@@ -43,7 +43,7 @@ def _find(boost: Boost, older: int, previous: int, word: int) -> int:
 
 
 @inlined
-def alpha_of(boost: Boost, older: int, previous: int, word: int) -> float:
+def _alpha_of(boost: Boost, older: int, previous: int, word: int) -> float:
     """The alpha of the longest match."""
     found = _find(boost, older, previous, word)
     if found < 0 or np.isnan(boost.alphas[found]):
@@ -51,6 +51,23 @@ def alpha_of(boost: Boost, older: int, previous: int, word: int) -> float:
     if found < 0 or np.isnan(boost.alphas[found]):
         found = _find(boost, NO_WORD, NO_WORD, word)
     return boost.alphas[found] if found >= 0 else 0.0
+
+
+@inlined
+def boosted_score(boost: Boost, score: float, older: int, previous: int, word: int) -> float:
+    """From `score`, the word's whole backed-off log probability."""
+    return (1 - _alpha_of(boost, older, previous, word)) * score
+
+
+@compiled
+def listed_after(boost: Boost, older: int, previous: int) -> np.ndarray:
+    """The words that complete an n-gram of the table with exactly this history."""
+    base = _key(older, previous, NO_WORD)
+    return (
+        boost.keys[np.searchsorted(boost.keys, base) : np.searchsorted(boost.keys, base + (1 << WORD_BITS))]
+        - base
+        - 1
+    )
 
 
 @inlined

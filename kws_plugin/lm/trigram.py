@@ -69,6 +69,17 @@ class Trigram:
             words, Ngrams(*(a.astype(np.float32 if a.dtype.kind == "f" else np.int32) for a in arrays + more))
         )
 
+    @classmethod
+    def flat(cls, words: Sequence[str] = ()) -> "Trigram":
+        """No word costs anything."""
+        nothing, free = (
+            Order(np.zeros(0, np.int64), np.zeros(0), np.zeros(0)),
+            np.zeros(len(SPECIAL_WORDS) + len(words)),
+        )
+        return cls.from_orders(
+            [*SPECIAL_WORDS, *words], Order(np.arange(len(free)), free, free), nothing, nothing
+        )
+
     @cached_property
     def word_ids(self) -> dict[str, int]:
         return {word: index for index, word in enumerate(self.words)}

@@ -8,6 +8,7 @@ from typing import Literal
 
 import yaml
 
+from kws_plugin.archive.tuning import ArchiveTuning
 from kws_plugin.decode.settings import DecoderSettings
 from kws_plugin.errors import InputError
 from kws_plugin.files import read_text
@@ -64,6 +65,7 @@ class SpotterSettings:
     decoder: str
     filter: str | None = None
     driven: bool = True  # if not, the decoder's transcript is searched
+    backend: Literal["decoder", "k2"] = "decoder"  # k2 needs a CTC model and a filter
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,7 @@ class Config:
         default_factory=lambda: {"DDA-AF-GMM": SpotterSettings("gmm", "A-GMM")}
     )
     acoustic_spotters: dict[str, AcousticSettings] = field(default_factory=dict)
+    archive: ArchiveTuning = field(default_factory=ArchiveTuning)
     headline: str | None = (
         None  # the spotter for `model/`; by default the two-level one with the best tuning F
     )
@@ -141,6 +144,8 @@ def _check_names(conf: Config, path: Path) -> None:
     for name, spotter in conf.spotters.items():
         check(spotter.decoder, conf.decoders, f"spotters.{name}.decoder")
         check(spotter.filter, conf.filters, f"spotters.{name}.filter")
+        if spotter.backend == "k2" and not (spotter.filter and spotter.driven):
+            raise InputError(path, "the k2 back end is driven, and needs a filter", f"spotters.{name}")
     driven = [name for name, spotter in conf.spotters.items() if spotter.driven]
     if not driven:
         raise InputError(path, "at least one spotter must be driven", "spotters")

@@ -17,9 +17,9 @@ from kws_plugin.recipe.config import Config, RecogniserSettings
 from kws_plugin.recipe.stage import run_stage
 from kws_plugin.recipe.trial import Trial, trial_inputs, write_by_track
 from kws_plugin.recipe.work import FIGURES, Work
+from kws_plugin.scoring.kaldi import search_transcript
 from kws_plugin.scoring.nist import Word, format_ctm
-from kws_plugin.scoring.reference import Reference
-from kws_plugin.spotter.level2 import Evidence
+from kws_plugin.spotter.evidence import Evidence
 from kws_plugin.spotter.system import BLOCK_SECONDS, System, TwoLevels
 from kws_plugin.text.normalise import is_fragment, is_hesitation
 from kws_plugin.text.queries import Query
@@ -32,7 +32,7 @@ def decode(work_dir: Path, conf: Config, nj: int = 1) -> None:
     """Writes `decodings/DECODER.plain` and `.driven`, once for all the spotters that share each."""
     work = Work(work_dir)
     for name, driven in dict.fromkeys(
-        (spotter.decoder, spotter.driven) for spotter in conf.spotters.values()
+        (spotter.decoder, spotter.driven) for spotter in conf.spotters.values() if spotter.backend != "k2"
     ):
         settings = conf.decoders[name]
         parts = work.facts().held_out_parts if driven else work.facts().test_parts
@@ -49,11 +49,13 @@ def load_recogniser(work: Work, settings: RecogniserSettings) -> Recogniser:
 
 def gather_evidence(system: System, terms: dict[int, tuple[str, ...]], samples: np.ndarray) -> np.ndarray:
     """What a live spotter would find in these samples, before calibration."""
-    levels, rate = TwoLevels(system), system.recogniser.model.front_end.rate
+    levels, rate = TwoLevels(system), system.recogniser.model.rate
     for term, words in terms.items():
         levels.add(term, words, system.recogniser.lexicon)
     blocker = Blocker(rate, rate, BLOCK_SECONDS)
-    found = [evidence for block in blocker.push(samples) for evidence in levels.push(block)]
+    found = [
+        evidence for of_block in levels.push_blocks(list(blocker.push(samples))) for evidence in of_block
+    ]
     return np.array(found + levels.push(blocker.finish()) + levels.finish(), EVIDENCE)
 
 
@@ -101,8 +103,8 @@ def _transcribe_track(recogniser: Recogniser, trial: Trial, number: int) -> dict
 def _search_transcript(trial: Trial, words: list[Word]) -> list[np.ndarray]:
     queries = [Query(str(term), " ".join(spoken)) for term, spoken in trial.terms.items()]
     found = defaultdict(list)
-    for term, file, channel, start, end in Reference(trial.reference.excerpts, words, queries).occurrences:
-        found[file, channel].append(Evidence(int(term), start, end, 1.0, True))
+    for hit in search_transcript(dict.fromkeys(words, 1.0), trial.reference.excerpts, queries):
+        found[hit.file, hit.channel].append(Evidence(int(hit.query), hit.start, hit.end, hit.score, True))
     return [np.array(found[track.recording, track.channel], EVIDENCE) for track in trial.data.tracks]
 
 

@@ -6,17 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
+from kws_plugin.archive.tuning import ArchiveTuning
+from kws_plugin.calibration import LEAST_LISTED_SCORE, Calibration
 from kws_plugin.files import read_json
 from kws_plugin.recipe.config import Config
-from kws_plugin.recipe.spotters import CALIBRATION, load_system, system_inputs
+from kws_plugin.recipe.spotters import CALIBRATION, headline_spotter, load_system, system_inputs
 from kws_plugin.recipe.stage import run_stage
 from kws_plugin.recipe.trial import Trial, trial_inputs
-from kws_plugin.recipe.work import FIGURES, Work
+from kws_plugin.recipe.work import ARCHIVE_TUNING, Work
 from kws_plugin.scoring.nist import Detection
 from kws_plugin.settings import parse_settings
-from kws_plugin.spotter.calibration import Calibration
-from kws_plugin.spotter.model import Model, load_model, save_model
-from kws_plugin.spotter.spotter import LEAST_LISTED_SCORE, Hit, Spotter
+from kws_plugin.spotter.model import Model, read_model, save_model
+from kws_plugin.spotter.spotter import Hit, Spotter
 
 log = logging.getLogger(__name__)
 
@@ -28,29 +29,22 @@ def export_model(work_dir: Path, conf: Config, nj: int = 1) -> None:
     settings, path = conf.spotters[name], work.spotters / name / CALIBRATION
     log.info("the model is %s", name)
 
-    def build(out: Path) -> None:
-        save_model(
-            Model(load_system(work, conf, settings), parse_settings(Calibration, read_json(path), path)), out
-        )
+    tuning = work.archive / ARCHIVE_TUNING
 
-    inputs = [path, *system_inputs(work, conf, settings)]
+    def build(out: Path) -> None:
+        calibration = parse_settings(Calibration, read_json(path), path)
+        archive = parse_settings(ArchiveTuning, read_json(tuning), tuning)
+        save_model(Model(load_system(work, conf, settings), calibration, archive=archive), out)
+
+    inputs = [path, tuning, *system_inputs(work, conf, settings)]
     run_stage(work.model, inputs, [settings, conf.decoders[settings.decoder]], build)
     run_stage(
         work.hits, [work.model, *trial_inputs(work, work.facts().test_parts)], None, partial(_spot, work, nj)
     )
 
 
-def headline_spotter(work: Work, conf: Config) -> str:
-    def merit(name: str) -> tuple[bool, float]:
-        return conf.spotters[name].filter is not None, read_json(work.spotters / name / FIGURES)["tuning_f"]
-
-    return conf.headline or max(
-        (name for name, spotter in conf.spotters.items() if spotter.driven), key=merit
-    )
-
-
 def _spot(work: Work, nj: int, out: Path) -> None:
-    model = load_model(work.model)
+    model = read_model(work.model)
     recogniser, threshold = model.system.recogniser, model.calibration.threshold
     for part in work.facts().test_parts:
         trial = Trial(work, part, recogniser.lexicon, recogniser.model)

@@ -38,7 +38,7 @@ def measure_filter_costs(work: Work, conf: Config) -> None:
 
 def _timer(phonetic: PhoneticFilter, trial: Trial) -> Callable[[int], tuple[float, float]]:
     model, samples = phonetic.model, np.concatenate(trial.excerpts(_EXCERPTS, _EXCERPT_SECONDS))
-    frames, seconds, terms = model.compute(samples), len(samples) / model.front_end.rate, list(trial.terms)
+    frames, seconds, terms = model.compute(samples), len(samples) / model.rate, list(trial.terms)
     background = model.background(frames)
 
     def cascade_seconds(term: int) -> float:

@@ -10,9 +10,9 @@ import numpy as np
 from kws_plugin.corpus.manifests import SUPERVISIONS, read_supervisions
 from kws_plugin.errors import InputError
 from kws_plugin.files import read_lines, write_text
+from kws_plugin.graph.lang import phone_lang
 from kws_plugin.lm.arpa import read_arpa, write_arpa
 from kws_plugin.lm.kneser_ney import estimate_trigram
-from kws_plugin.lm.lang_dir import write_lang_dir
 from kws_plugin.lm.trigram import END_ID, SPECIAL_WORDS, START_ID, UNKNOWN_ID, Trigram
 from kws_plugin.recipe.config import Config, LangSettings
 from kws_plugin.recipe.stage import run_stage
@@ -62,7 +62,7 @@ def prepare_lang(work_dir: Path, conf: Config, nj: int = 1) -> None:
         else:
             log.warning("%s has its own phone set: words outside it cannot be pronounced", settings.lexicon)
         write_text(out / "phones.txt", "\n".join(sorted(phones)) + "\n")
-        write_lang_dir(lexicon, sorted(phones), out)
+        phone_lang(lexicon, sorted(phones)).write(out)
         write_arpa(trigram, out / "lm.arpa")
         trigram.save(out / work.trigram_file.name)
         log.info("%d words, %d trigrams", len(lexicon.entries), len(trigram.ngrams.trigram_word))

@@ -4,17 +4,16 @@ import logging
 from pathlib import Path
 
 from kws_plugin.errors import InputError
-from kws_plugin.files import write_text
 from kws_plugin.recipe.config import Config
 from kws_plugin.recipe.gmm import aligned_words
 from kws_plugin.recipe.stage import run_stage
-from kws_plugin.recipe.work import ECF, KWLIST, QUERIES, RTTM, Work
+from kws_plugin.recipe.work import QUERIES, Work
 from kws_plugin.scoring import nist
 from kws_plugin.scoring.drawing import CLASS, draw_queries, query_class
-from kws_plugin.scoring.reference import Reference, joined_excerpts
+from kws_plugin.scoring.reference import ECF, KWLIST, RTTM, Reference, joined_excerpts
 from kws_plugin.text.lexicon import Lexicon
 from kws_plugin.text.normalise import is_fragment, is_hesitation, normalise
-from kws_plugin.text.queries import Query, format_kwlist, read_queries
+from kws_plugin.text.queries import Query, read_queries
 from kws_plugin.training.alignment import read_alignments
 from kws_plugin.training.dataset import Dataset, Utterance
 
@@ -32,9 +31,7 @@ def prepare_references(work_dir: Path, conf: Config, nj: int = 1) -> None:
             reference = _reference(work, part, lexicon, conf)
             if not reference.occurrences:
                 raise InputError(work.data / part, "none of the queries is said in this part")
-            write_text(out / part / ECF, nist.format_ecf(reference.excerpts, lexicon.language))
-            write_text(out / part / RTTM, nist.format_rttm(reference.words))
-            write_text(out / part / KWLIST, format_kwlist(reference.queries, lexicon.language))
+            reference.write(out / part, lexicon.language)
             log.info(
                 "%s: %d queries, said %d times", part, len(reference.queries), len(reference.occurrences)
             )

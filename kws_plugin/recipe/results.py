@@ -6,8 +6,8 @@ from typing import Any
 
 from kws_plugin.files import read_json, write_json, write_text
 from kws_plugin.recipe.config import Config
-from kws_plugin.recipe.export import headline_spotter
 from kws_plugin.recipe.references import excerpt_of
+from kws_plugin.recipe.spotters import headline_spotter
 from kws_plugin.recipe.trial import hits_name
 from kws_plugin.recipe.work import EVAL, FIGURES, Work
 from kws_plugin.report.page import render_report
@@ -53,6 +53,7 @@ def _part_results(work: Work, conf: Config, part: str) -> dict[str, Any]:
             for name in conf.spotters
         },
         "wer": {name: read_json(work.decoding(name, False) / FIGURES)[part] for name in plain},
+        "archive": read_json(work.archive / FIGURES)[part],
         "acoustic_spotters": {
             name: {"fom": measure(reference.pair(hits(work.acoustic_spotters / name)))["fom"]}
             for name in conf.acoustic_spotters

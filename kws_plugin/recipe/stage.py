@@ -10,7 +10,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from kws_plugin.errors import InputError
-from kws_plugin.files import read_json, write_json
+from kws_plugin.files import read_json, replace_folder, set_aside, write_json
 
 STAMP = ".stage.json"
 log = logging.getLogger(__name__)
@@ -27,8 +27,8 @@ def run_stage(
 
     A `resumable` build finds its folder as a killed run with the same inputs and settings left it.
     """
-    previous = out.with_name(f".{out.name}.previous")
-    if previous.exists() and not out.exists():  # killed between the two renames below
+    previous = set_aside(out)
+    if previous.exists() and not out.exists():  # killed between the two renames of `replace_folder`
         previous.rename(out)
     shutil.rmtree(previous, ignore_errors=True)
     fingerprint = _fingerprint(inputs, settings)
@@ -49,10 +49,7 @@ def run_stage(
     seconds, cpu = round(time.monotonic() - started, 1), round(time.process_time() - cpu_started, 1)
     stamp = {"fingerprint": fingerprint, "sizes": _sizes(partial), "seconds": seconds, "cpu_seconds": cpu}
     write_json(partial / STAMP, stamp)
-    if out.exists():
-        out.rename(previous)
-    partial.rename(out)
-    shutil.rmtree(previous, ignore_errors=True)
+    replace_folder(partial, out)
     log.info("%s is done, in %.0f s", out, seconds)
 
 

@@ -5,14 +5,15 @@ from pathlib import Path
 
 from kws_plugin.files import read_json
 from kws_plugin.lm.trigram import Trigram
-from kws_plugin.scoring.reference import Reference
+from kws_plugin.scoring.reference import ECF, KWLIST, RTTM, Reference
 from kws_plugin.settings import parse_settings
 from kws_plugin.text.lexicon import Lexicon, read_lexicon
 from kws_plugin.text.normalise import Language
 
 TRAIN, TUNE, EVAL = "train", "tune", "eval"
 MONOPHONES, TRIPHONES = "mono", "gmm"
-ECF, RTTM, KWLIST, QUERIES = "ecf.xml", "ref.rttm", "kwlist.xml", "queries.txt"
+QUERIES = "queries.txt"
+ARCHIVE_TUNING = "tuning.json"
 FIGURES = "figures.json"  # what a stage measured
 
 
@@ -43,6 +44,7 @@ class Work:
             root / "model",
             root / "hits",
         )
+        self.indices, self.archive = root / "indices", root / "archive"
         self.filter_costs = root / "filter_costs"
         self.results, self.report = root / "results.json", root / "report.html"
         self.facts_file = self.data / "corpus.json"

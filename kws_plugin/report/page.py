@@ -13,6 +13,12 @@ from kws_plugin.report.charts import Axis, line_chart
 _MEASURES = {"precision": "Precision", "recall": "Recall", "f": "F", "atwv": "ATWV"}
 _RANKING_MEASURES = {"mtwv": "MTWV", "otwv": "OTWV", "stwv": "STWV", "map": "MAP", "fom": "FOM"}
 _SPLITS = {"by_class": "query class", "by_length": "query length", "by_condition": "condition"}
+_SEARCHES = {
+    "transcript": "1-best transcript",
+    "word": "word lattices",
+    "phone": "phone lattices",
+    "fused": "fused",
+}
 _FALSE_ALARMS = Axis("False alarms", (1e-6, 1e-5, 1e-4, 1e-3, 1e-2), NormalDist().inv_cdf)
 _MISSES = Axis("Misses", (0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 0.95), NormalDist().inv_cdf)
 _RESIDUE = Axis("Residue", (0.0001, 0.001, 0.01, 0.1, 1), log)
@@ -20,20 +26,24 @@ _RECALL = Axis("Recall", (0.5, 0.6, 0.7, 0.8, 0.9, 1))
 Results = Mapping[str, Any]
 
 
+def document(title: str, body: str) -> str:
+    return (
+        f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><title>{title}</title>'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<style>{files(__package__).joinpath('style.css').read_text()}</style></head><body>\n{body}\n</body></html>\n"
+    )
+
+
 def render_report(results: Results) -> str:
     headline = results["headline"]
     cards = "".join(f"<li><b>{headline[key]:.3f}</b>{name}</li>" for key, name in _MEASURES.items())
     parts = "\n".join(piece for name, part in results["parts"].items() for piece in _part(name, part))
-    return (
-        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
-        "<title>Spoken term spotting: results</title>"
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<style>{files(__package__).joinpath('style.css').read_text()}</style></head><body>\n"
+    return document(
+        "Spoken term spotting: results",
         f"<h1>Spoken term spotting</h1><p>The exported model, {escape(headline['system'])}, run live on"
         f' <code>eval</code>:</p><ul class="cards">{cards}</ul>'
         "<p>Costs are core-seconds per second of audio, and compare only within one run. The papers' figures"
-        " come from other speech and other machines: compare their trends, not their values.</p>\n"
-        f"{parts}\n</body></html>\n"
+        " come from other speech and other machines: compare their trends, not their values.</p>\n" + parts,
     )
 
 
@@ -53,6 +63,7 @@ def _part(name: str, part: Results) -> Iterator[str]:
             for model, row in part["acoustic_spotters"].items()
         )
         yield "<h3>Acoustic spotting</h3>" + _table(["Model", "FOM", "Paper"], rows)
+    yield from _archive(part["archive"])
     for key, title in (("worst_misses", "Worst misses"), ("worst_false_alarms", "Worst false alarms")):
         errors = [
             [e["query"], e["file"], f"{e['start']:.2f}", e["score"], e["said"]] for e in part["model"][key]
@@ -124,6 +135,20 @@ def _spotters(spotters: Results) -> Iterator[str]:
         )
         if groups:
             yield f"<h3>Spotters by {title}</h3>" + _table(head, rows, "split")
+
+
+def _archive(searches: Results) -> Iterator[str]:
+    measures = {"atwv": "ATWV", "mtwv": "MTWV", "map": "MAP", "fom": "FOM"}
+    rows = (
+        [title, *(searches[name][key] for key in measures), papers.ARCHIVE_MAP.get(name)]
+        for name, title in _SEARCHES.items()
+    )
+    yield "<h3>Archive search</h3>" + _table(["Index", *measures.values(), "KLD paper: MAP"], rows)
+    rows = (
+        [c, *(searches[f"{c}, {kind}"]["map"] for kind in ("1-best", "lattice"))]
+        for c in ("exact", "uniform", "KLD")
+    )
+    yield "<h3>Phone alignment, by MAP</h3>" + _table(["Costs", "1-best string", "Lattice"], rows)
 
 
 def _table(head: Sequence[str], rows: Iterable[Sequence[object]], style: str = "") -> str:

@@ -17,3 +17,5 @@ SPOTTERS: dict[str, tuple[float | None, float | None]] = {
 }
 # Szöke et al. (2005), on ICSI meetings: the figure of merit of their best GMM and of LC-RC.
 ACOUSTIC_SPOTTERS = {"GMM": 0.6366, "TRAP": 0.6446}
+# The KLD paper, on Japanese lectures: its small set for words and phones, and its large one for fusion.
+ARCHIVE_MAP = {"transcript": 0.546, "phone": 0.364, "fused": 0.550}

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kws_plugin.scoring.reference import Outcome
+from kws_plugin.scoring.weights import BETA
 
-BETA = 999.9
 _FALSE_ALARM_RATES = np.arange(1, 11)  # per query and hour
 
 

@@ -9,11 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from kws_plugin.files import write_text
 from kws_plugin.scoring import spans
-from kws_plugin.scoring.nist import Detection, Excerpt, Word, read_ecf, read_rttm
-from kws_plugin.text.queries import Query, read_kwlist
+from kws_plugin.scoring.nist import Detection, Excerpt, Word, format_ecf, format_rttm, read_ecf, read_rttm
+from kws_plugin.text.queries import Query, format_kwlist, read_kwlist
 
 LONGEST_PAUSE, MIDPOINT_TOLERANCE = 0.5, 0.5  # seconds
+ECF, RTTM, KWLIST = "ecf.xml", "ref.rttm", "kwlist.xml"
 
 
 class Occurrence(NamedTuple):
@@ -50,6 +52,11 @@ class Reference:
     @classmethod
     def read(cls, ecf: Path, rttm: Path, kwlist: Path) -> "Reference":
         return cls(read_ecf(ecf), read_rttm(rttm), read_kwlist(kwlist))
+
+    def write(self, folder: Path, language: str) -> None:
+        write_text(folder / ECF, format_ecf(self.excerpts, language))
+        write_text(folder / RTTM, format_rttm(self.words))
+        write_text(folder / KWLIST, format_kwlist(self.queries, language))
 
     def within(self, stretches: Iterable[Excerpt]) -> "Reference":
         """For the part of the scored audio that lies in these stretches."""

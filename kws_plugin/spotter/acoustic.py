@@ -14,7 +14,7 @@ from kws_plugin.filter.automaton import PhoneticFilter
 from kws_plugin.filter.cascade import NO_CANDIDATES, Cascade
 from kws_plugin.filter.settings import FilterSettings
 from kws_plugin.filter.statistics import Statistics
-from kws_plugin.lm.trigram import SPECIAL_WORDS, Order, Trigram
+from kws_plugin.lm.trigram import Trigram
 from kws_plugin.settings import bounded
 from kws_plugin.text.lexicon import Lexicon
 
@@ -31,10 +31,6 @@ class AcousticSettings:
 class AcousticSpotter:
     def __init__(self, model: AcousticModel, settings: AcousticSettings) -> None:
         # The decoder spells <unk> with a loop of units, and here that is the only word.
-        nothing, free = Order(np.zeros(0, np.int64), np.zeros(0), np.zeros(0)), np.zeros(len(SPECIAL_WORDS))
-        trigram = Trigram.from_orders(
-            SPECIAL_WORDS, Order(np.arange(len(free)), free, free), nothing, nothing
-        )
         search = DecoderSettings(
             settings.beam,
             settings.beam,
@@ -45,7 +41,7 @@ class AcousticSpotter:
             pause_score=0.0,
             unknown_unit_score=settings.unit_score,
         )
-        self._loop = Recogniser(model, Lexicon("en", {}), trigram, search)
+        self._loop = Recogniser(model, Lexicon("en", {}), Trigram.flat(), search)
         par = settings.prior_weight * model.log_prior
         statistics = Statistics(par, np.full_like(par, -np.inf), np.ones_like(par))
         self._filter = PhoneticFilter(

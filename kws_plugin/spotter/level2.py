@@ -2,43 +2,34 @@
 
 from collections import deque
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from kws_plugin.acoustic.graph import Spelling
 from kws_plugin.decode.decoder import Decoder
 from kws_plugin.decode.network import Recogniser
+from kws_plugin.spotter.evidence import (
+    LAG_SECONDS,
+    LEAST_POSTERIOR,
+    LONGEST_TERM_SECONDS,
+    Evidence,
+    same_occurrence,
+    unmatched,
+    with_filter_cost,
+)
+from kws_plugin.text.lexicon import Lexicon
 
-LONGEST_TERM_SECONDS = 10.0
-LAG_SECONDS = 0.3  # of audio after a term's end, by which its posterior has settled
 _SECONDS_PER_UNIT, _SECONDS_PER_WORD = 0.2, 0.5  # the slowest that a term is said
-_LEAST_POSTERIOR = 1e-4
-
-
-class Evidence(NamedTuple):
-    """What the two levels know of one possible occurrence. Times are in seconds."""
-
-    term: int
-    start: float
-    end: float
-    posterior: float
-    is_best: bool  # on the decoder's best path
-    filter_cost: float = 0.0
-
-
-def with_filter_cost(evidence: Evidence, candidates: np.ndarray, margin: float) -> Evidence | None:
-    """None if level 1 did not pick this place for this term."""
-    middle = (evidence.start + evidence.end) / 2
-    near = (candidates["start"] - margin / 2 <= middle) & (middle <= candidates["end"] + margin / 2)
-    costs = candidates["cost"][near & (candidates["term"] == evidence.term)]
-    return evidence._replace(filter_cost=float(costs.min())) if len(costs) else None
+_END_TOLERANCE = 0.06  # the decoder may end a term later than the filter does
 
 
 class Verifier:
-    """With a `margin`, it decodes that far around candidates; with None, it decodes everything."""
+    """With a `margin`, it decodes that far around candidates; with None, it decodes everything.
 
-    def __init__(self, recogniser: Recogniser, driven: bool, margin: float | None) -> None:
+    If it is `lenient`, a candidate that the decoder kept no path through is evidence too, of posterior 0.
+    """
+
+    def __init__(self, recogniser: Recogniser, driven: bool, margin: float | None, lenient: bool) -> None:
+        self._lenient, self._unsettled = lenient, list[Evidence]()
         self._decoder, self._margin = Decoder(recogniser, LONGEST_TERM_SECONDS, driven), margin
         self._step = recogniser.model.frame_seconds
         self._longest: dict[int, float] = {}  # by term, in seconds
@@ -46,11 +37,13 @@ class Verifier:
         self._added_at: dict[int, float] = {}
         self._blocks: deque[tuple[int, np.ndarray]] = deque()  # recent frames, by the number of the first
         self._received = 0
+        self._losses = np.zeros(round(2 * LONGEST_TERM_SECONDS / self._step))  # a ring, by frame
         self._opened, self._wanted = 0, 0.0 if margin is not None else np.inf  # the stretch, in frames
         self._candidates: np.ndarray | None = None
         self._decided: list[Evidence] = []
 
-    def add(self, term: int, words: Sequence[str], spellings: Sequence[Sequence[Spelling]]) -> None:
+    def add(self, term: int, words: Sequence[str], lexicon: Lexicon) -> None:
+        spellings = self._decoder.recogniser.model.spell_term(words, lexicon)
         self._decoder.overlay.add(term, words, dict(zip(words, spellings, strict=True)))
         seconds = sum(_SECONDS_PER_WORD + _SECONDS_PER_UNIT * len(variants[0]) for variants in spellings)
         self._longest[term], self._added_at[term] = (
@@ -63,9 +56,22 @@ class Verifier:
         self._decoder.overlay.remove(term)
         del self._longest[term], self._added_at[term]
         self._reach = max(self._longest.values(), default=0)
+        self._unsettled = [evidence for evidence in self._unsettled if evidence.term != term]
 
     def push(self, frames: np.ndarray, candidates: np.ndarray, ended: bool = False) -> list[Evidence]:
         """Takes the next frames and level 1's latest candidates, and returns what can now be decided."""
+        found = self._matches(frames, candidates, ended)
+        if self._lenient and (self._unsettled or len(candidates)):
+            self._unsettled += map(unmatched, candidates.tolist())
+            settled = np.inf if ended else self._received * self._step - LAG_SECONDS - _END_TOLERANCE
+            for evidence in self._unsettled:
+                if evidence.end <= settled and not self._is_decided(evidence):
+                    self._decided.append(evidence)
+                    found.append(self._with_rival_cost(evidence))
+            self._unsettled = [evidence for evidence in self._unsettled if evidence.end > settled]
+        return found
+
+    def _matches(self, frames: np.ndarray, candidates: np.ndarray, ended: bool) -> list[Evidence]:
         self._remember(frames)
         found = []
         if self._margin is not None and len(candidates):
@@ -100,7 +106,8 @@ class Verifier:
         until = int(min(self._wanted, self._received))
         for first, frames in self._blocks:
             if first + len(frames) > decoder.frame and decoder.frame < until:
-                decoder.advance(frames[decoder.frame - first : until - first])
+                numbers = np.arange(decoder.frame, min(until, first + len(frames)))
+                self._losses[numbers % len(self._losses)] = decoder.losses(frames[numbers - first])
         if decoder.frame == self._opened or not self._longest:
             return []
         ended = ended and decoder.frame == self._received
@@ -109,21 +116,25 @@ class Verifier:
         first_frame = resumed - round((self._reach + 2 * LAG_SECONDS) / self._step)
         matches = decoder.matches(max(first_frame, self._opened), ended)
         ripe = (matches["end"] <= decoder.frame - round(lag / self._step)) & (
-            matches["posterior"] > _LEAST_POSTERIOR
+            matches["posterior"] > LEAST_POSTERIOR
         )
         self._decided = [old for old in self._decided if old.end > self._horizon]
         known = len(self._decided)
         for term, start, end, posterior, best in matches[ripe].tolist():
             self._consider(Evidence(term, start * self._step, end * self._step, posterior, bool(best)))
-        return self._decided[known:]
+        return list(map(self._with_rival_cost, self._decided[known:]))
+
+    def _with_rival_cost(self, evidence: Evidence) -> Evidence:
+        first, last = (round(seconds / self._step) for seconds in (evidence.start, evidence.end))
+        frames = np.arange(max(first, self._opened), min(last + 1, self._decoder.frame))
+        return evidence._replace(rival_cost=float(self._losses[frames % len(self._losses)].sum()))
+
+    def _is_decided(self, new: Evidence) -> bool:
+        return any(old.term == new.term and same_occurrence(old, new) for old in self._decided)
 
     def _consider(self, new: Evidence) -> None:
-        if new.start < self._added_at[new.term] - LAG_SECONDS:
+        if new.start < self._added_at[new.term] - LAG_SECONDS or self._is_decided(new):
             return
-        for old in self._decided:
-            shorter = min(new.end - new.start, old.end - old.start)
-            if old.term == new.term and min(new.end, old.end) - max(new.start, old.start) > shorter / 3:
-                return
         if self._margin is None:
             self._decided.append(new)
         elif self._candidates is not None and (

@@ -1,28 +1,29 @@
 """A model directory: all that a spotter needs, in formats that cannot run code."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
-from os import PathLike
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 from kws_plugin.acoustic.loading import load_acoustic
+from kws_plugin.archive.tuning import ArchiveTuning
+from kws_plugin.calibration import Calibration
 from kws_plugin.decode.network import Recogniser
 from kws_plugin.decode.settings import DecoderSettings
 from kws_plugin.errors import InputError
-from kws_plugin.files import read_json, write_json
+from kws_plugin.files import read_json, read_text, write_json
 from kws_plugin.filter.storage import load_filter, save_filter
 from kws_plugin.lm.trigram import Trigram
+from kws_plugin.pretrained import huggingface
 from kws_plugin.settings import parse_settings
-from kws_plugin.spotter.calibration import Calibration
-from kws_plugin.spotter.system import System
-from kws_plugin.text.lexicon import Lexicon, read_lexicon
+from kws_plugin.spotter.judge import Checker, CheckerSettings
+from kws_plugin.spotter.system import Backend, System
+from kws_plugin.text.lexicon import Lexicon, parse_lexicon
 from kws_plugin.text.normalise import Language
 from kws_plugin.text.pronunciations import with_pronunciations
 from kws_plugin.text.terms import spoken_term
 
 FORMAT_VERSION = 1
-_BUILT_IN = Path(__file__).parents[1] / "models"
-_DESCRIPTION, _LEXICON, _TRIGRAM = "model.json", "lexicon.txt.gz", "trigram.npz"
+DESCRIPTION, _LEXICON, _TRIGRAM = "model.json", "lexicon.txt.gz", "trigram.npz"
 _DECODER_MODEL, _FILTER_MODEL = "acoustic", "filter-acoustic"
 
 
@@ -34,6 +35,9 @@ class _Description:
     driven: bool
     decoder: DecoderSettings
     calibration: Calibration
+    checker: CheckerSettings | None = None
+    backend: Backend = "decoder"
+    archive: ArchiveTuning = field(default_factory=ArchiveTuning)
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,17 @@ class Model:
 
     system: System
     calibration: Calibration
+    checker: Checker | None = None
+    archive: ArchiveTuning = field(default_factory=ArchiveTuning)
+
+    @property
+    def first_levels(self) -> System:
+        """In front of a checker, they let more through."""
+        phonetic = self.system.phonetic
+        if not (self.checker and phonetic):
+            return self.system
+        looser = replace(phonetic, level=phonetic.level * self.checker.settings.looser)
+        return replace(self.system, phonetic=looser, lenient=True)
 
     @property
     def language(self) -> Language:
@@ -49,18 +64,20 @@ class Model:
 
     @property
     def rate(self) -> int:
-        return self.system.recogniser.model.front_end.rate
+        return self.system.recogniser.model.rate
 
     def lexicon(self, pronunciations: Mapping[str, str]) -> Lexicon:
         recogniser = self.system.recogniser
-        return with_pronunciations(recogniser.lexicon, pronunciations, recogniser.model.topology.units[1:])
+        phones = None if recogniser.model.tokens else recogniser.model.topology.units[1:]
+        return with_pronunciations(recogniser.lexicon, pronunciations, phones)
 
     def words(self, query: str, lexicon: Lexicon) -> tuple[str, ...]:
         """The query as it is spoken. Raises `InputError` if either level cannot spell it."""
         recogniser, words = self.system.recogniser, spoken_term(query, self.language)
         try:
-            for model in (recogniser.model, (self.system.phonetic or recogniser).model):
-                model.spell_term(words, lexicon)
+            for level in (recogniser, self.system.phonetic, self.checker):
+                if level:
+                    level.model.spell_term(words, lexicon)
         except InputError as error:
             raise InputError(f"the query {query!r}", error.cause) from None
         return words
@@ -69,8 +86,9 @@ class Model:
 def save_model(model: Model, folder: Path) -> None:
     recogniser, phonetic, filter_model = model.system.recogniser, model.system.phonetic, None
     recogniser.model.save(folder / _DECODER_MODEL)
-    recogniser.lexicon.write(folder / _LEXICON)
-    recogniser.trigram.save(folder / _TRIGRAM)
+    if model.system.backend != "spelling":
+        recogniser.lexicon.write(folder / _LEXICON)
+        recogniser.trigram.save(folder / _TRIGRAM)
     if phonetic:
         filter_model = _DECODER_MODEL if phonetic.model is recogniser.model else _FILTER_MODEL
         phonetic.model.save(folder / filter_model)
@@ -82,31 +100,40 @@ def save_model(model: Model, folder: Path) -> None:
         model.system.driven,
         recogniser.settings,
         model.calibration,
+        model.checker.settings if model.checker else None,
+        model.system.backend,
+        model.archive,
     )
-    write_json(folder / _DESCRIPTION, asdict(description))
+    write_json(folder / DESCRIPTION, asdict(description))
 
 
-def load_model(path: str | PathLike[str]) -> Model:
-    """Opens `en-small`, or a model directory such as the recipe's `WORK/model`."""
-    folder = _BUILT_IN / path if path == "en-small" else Path(path)
-    if not (folder / _DESCRIPTION).is_file():
-        cause = (
-            f"this is not a model directory: it has no {_DESCRIPTION}"
-            if folder.exists()
-            else "no such folder or built-in model"
-        )
-        raise InputError(folder, cause)
-    fields = read_json(folder / _DESCRIPTION)
+def read_model(folder: Path) -> Model:
+    fields = read_json(folder / DESCRIPTION)
     version = fields.get("format_version") if isinstance(fields, dict) else None
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(
             folder, f"the model has format {version}, newer than {FORMAT_VERSION}: upgrade kws-plugin"
         )
-    description = parse_settings(_Description, fields, folder / _DESCRIPTION)
+    description = parse_settings(_Description, fields, folder / DESCRIPTION)
     acoustic, phonetic = load_acoustic(folder / _DECODER_MODEL), None
     if description.filter_model:
         shared = description.filter_model == _DECODER_MODEL
         phonetic = load_filter(folder, acoustic if shared else load_acoustic(folder / _FILTER_MODEL))
-    lexicon, trigram = read_lexicon(folder / _LEXICON, description.language), Trigram.load(folder / _TRIGRAM)
+    lexicon, trigram = Lexicon(description.language, {}), Trigram.flat()
+    if description.backend != "spelling":
+        lexicon, trigram = (
+            parse_lexicon(read_text(folder / _LEXICON), description.language),
+            Trigram.load(folder / _TRIGRAM),
+        )
     recogniser = Recogniser(acoustic, lexicon, trigram, description.decoder)
-    return Model(System(recogniser, phonetic, description.driven), description.calibration)
+    checker = load_checker(description.checker) if description.checker else None
+    return Model(
+        System(recogniser, phonetic, description.driven, description.backend),
+        description.calibration,
+        checker,
+        description.archive,
+    )
+
+
+def load_checker(settings: CheckerSettings) -> Checker:
+    return Checker(huggingface.load_huggingface(settings.source), settings)

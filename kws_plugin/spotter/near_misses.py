@@ -8,7 +8,7 @@ import numpy as np
 
 from kws_plugin.filter.automaton import PhoneticFilter
 from kws_plugin.filter.cascade import NO_CANDIDATES, Cascade
-from kws_plugin.spotter.level2 import LONGEST_TERM_SECONDS, Evidence, with_filter_cost
+from kws_plugin.spotter.evidence import LONGEST_TERM_SECONDS, Evidence, with_filter_cost
 from kws_plugin.text.lexicon import Lexicon
 
 _LOOSER = 1.3

@@ -9,14 +9,14 @@ import numpy as np
 
 from kws_plugin.audio.blocks import Blocker
 from kws_plugin.audio.reader import check_rate, to_float
-from kws_plugin.spotter.calibration import features, term_features
-from kws_plugin.spotter.model import Model, load_model
+from kws_plugin.spotter.evidence import Evidence
+from kws_plugin.spotter.features import Term
+from kws_plugin.spotter.judge import Judge
+from kws_plugin.spotter.loading import load_model
+from kws_plugin.spotter.model import Model
 from kws_plugin.spotter.near_misses import NearMissFinder, Rejection
-from kws_plugin.spotter.system import BLOCK_SECONDS, TwoLevels
-from kws_plugin.text.lexicon import Lexicon
+from kws_plugin.spotter.system import BLOCK_SECONDS, BLOCKS_AT_ONCE, TwoLevels
 from kws_plugin.text.terms import spoken_term
-
-LEAST_LISTED_SCORE = 0.002  # of a kwslist's NO decisions
 
 
 @dataclass(frozen=True)
@@ -39,19 +39,23 @@ class NearMiss:
     score: float  # at level 2, a probability; at level 1, the filter's limit as a share of the match's cost
 
 
-@dataclass
-class _Term:
-    words: tuple[str, ...]
-    lexicon: Lexicon
-    features: tuple[float, ...]
-    queries: list[str]  # "NATO" and "nato" are one term
-
-
 class _Stream:
     def __init__(self, model: Model, rate: int, explain: bool) -> None:
-        self.blocker, self.levels = Blocker(rate, model.rate, BLOCK_SECONDS), TwoLevels(model.system)
-        self.finder = NearMissFinder(model.system.phonetic) if explain and model.system.phonetic else None
-        self.searches: list[TwoLevels | NearMissFinder] = [self.levels, *filter(None, [self.finder])]
+        system = model.first_levels
+        self.blocker, self.levels = Blocker(rate, model.rate, BLOCK_SECONDS), TwoLevels(system)
+        self.judge = Judge(model.calibration.weights, model.checker, model.rate)
+        self.finder = NearMissFinder(system.phonetic) if explain and system.phonetic else None
+
+    def add(self, number: int, term: Term) -> None:
+        self.judge.add(number, term)
+        for search in (self.levels, self.finder):
+            if search:
+                search.add(number, term.words, term.lexicon)
+
+    def remove(self, number: int) -> None:
+        for search in (self.judge, self.levels, self.finder):
+            if search:
+                search.remove(number)
 
 
 class Spotter:
@@ -77,7 +81,8 @@ class Spotter:
         self._threshold = self._model.calibration.threshold if threshold is None else threshold
         self._pronunciations, self._on_near_miss = dict(pronunciations or {}), on_near_miss
         self._lexicon = self._model.lexicon(self._pronunciations)
-        self._terms: dict[int, _Term] = {}
+        self._terms: dict[int, Term] = {}
+        self._queries: dict[int, list[str]] = {}  # by term: "NATO" and "nato" are one
         self._numbers: dict[tuple[str, ...], int] = {}
         self._new_numbers = itertools.count()
         self._running: _Stream | None = None
@@ -93,65 +98,65 @@ class Spotter:
         )
         words = self._model.words(query, lexicon)
         if words not in self._numbers:
-            number = next(self._new_numbers)
-            for search in self._stream().searches:
-                search.add(number, words, lexicon)
-            self._terms[number] = _Term(
-                words, lexicon, term_features(words, self._model.system.recogniser, lexicon), []
-            )
-            self._numbers[words] = number
-        if query not in (queries := self._terms[self._numbers[words]].queries):
+            number, term = next(self._new_numbers), Term(words, lexicon, self._model.first_levels)
+            self._stream().add(number, term)
+            self._terms[number], self._queries[number], self._numbers[words] = term, [], number
+        if query not in (queries := self._queries[self._numbers[words]]):
             queries.append(query)
 
     def remove(self, query: str) -> None:
         """Stops looking for `query`. Raises `KeyError` if it was not added."""
         number = self._numbers.get(spoken_term(query, self._model.language))
-        if number is None or query not in self._terms[number].queries:
+        if number is None or query not in self._queries[number]:
             raise KeyError(query)
-        self._terms[number].queries.remove(query)
-        if not self._terms[number].queries:
-            for search in self._stream().searches:
-                search.remove(number)
-            del self._numbers[self._terms.pop(number).words]
+        self._queries[number].remove(query)
+        if not self._queries[number]:
+            self._stream().remove(number)
+            del self._queries[number], self._numbers[self._terms.pop(number).words]
 
     def feed(self, samples: np.ndarray) -> list[Hit]:
         """Takes the next samples, as int16 or as floats in [-1, 1], and returns the hits that they settle."""
         if samples.ndim != 1:
             raise ValueError(f"samples should be one channel, of shape (n,), not {samples.shape}")
-        blocks = self._stream().blocker.push(to_float(samples))
-        return [hit for block in blocks for hit in self._search(block, ended=False)]
+        stream, hits = self._stream(), []
+        blocks = ((block, stream.blocker.seconds) for block in stream.blocker.push(to_float(samples)))
+        while batch := list(itertools.islice(blocks, BLOCKS_AT_ONCE)):
+            found = stream.levels.push_blocks([block for block, _ in batch])
+            for (block, now), evidence in zip(batch, found, strict=True):
+                hits += self._decide(block, evidence, now, ended=False)
+        return hits
 
     def finish(self) -> list[Hit]:
         """Ends the stream and returns its last hits. The next samples start a new one, at time 0."""
-        hits = self._search(self._stream().blocker.finish(), ended=True)
+        stream = self._stream()
+        block = stream.blocker.finish()
+        found = stream.levels.push(block) + stream.levels.finish()
+        hits = self._decide(block, found, stream.blocker.seconds, ended=True)
         self._running = None
         return hits
 
     def _stream(self) -> _Stream:
         if self._running is None:
             self._running = _Stream(self._model, self._rate, explain=self._on_near_miss is not None)
-            for (number, term), search in itertools.product(self._terms.items(), self._running.searches):
-                search.add(number, term.words, term.lexicon)
+            for number, term in self._terms.items():
+                self._running.add(number, term)
         return self._running
 
-    def _search(self, block: np.ndarray, ended: bool) -> list[Hit]:
+    def _decide(self, block: np.ndarray, found: list[Evidence], now: float, ended: bool) -> list[Hit]:
         stream, hits = self._stream(), []
-        found, now = (
-            stream.levels.push(block) + (stream.levels.finish() if ended else []),
-            stream.blocker.seconds,
-        )
         rejections = stream.finder.push(block, found, now, ended) if stream.finder else []
-        for evidence in found:
-            term = self._terms[evidence.term]
-            score = self._model.calibration.probability(features(evidence, term.features))
+        for evidence, level, score, _ in stream.judge.push(block, found, ended):
             if score >= self._threshold:
                 times = round(evidence.start, 3), round(min(evidence.end, now), 3)
-                hits += [Hit(query, *times, round(score, 6), round(now, 3)) for query in term.queries]
+                hits += [
+                    Hit(query, *times, round(score, 6), round(now, 3))
+                    for query in self._queries[evidence.term]
+                ]
             else:
-                rejections.append(Rejection(evidence.term, evidence.start, evidence.end, 2, score))
+                rejections.append(Rejection(evidence.term, evidence.start, evidence.end, level, score))
         if self._on_near_miss:
             for number, start, end, level, score in rejections:
-                for query in self._terms[number].queries:
+                for query in self._queries[number]:
                     self._on_near_miss(
                         NearMiss(query, round(start, 3), round(end, 3), level, round(score, 6))
                     )

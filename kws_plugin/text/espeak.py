@@ -4,7 +4,7 @@ import ctypes
 import re
 import threading
 import unicodedata
-from functools import cache
+from functools import cache, lru_cache
 
 import espeakng_loader
 
@@ -57,6 +57,7 @@ class _Espeak:
 _espeak = cache(_Espeak)
 
 
+@lru_cache(4096)
 def phonetise(word: str, language: Language) -> tuple[str, ...]:
     """A normalised word's phones; none if it is not in the Latin script."""
     if not all(unicodedata.name(letter, "").startswith("LATIN") for letter in word if letter.isalpha()):

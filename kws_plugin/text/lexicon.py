@@ -2,8 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, MutableMapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, MutableMapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from kws_plugin.errors import InputError
@@ -24,6 +24,7 @@ _PROBABILITY = re.compile(r"[01]\.\d+|1")
 class Lexicon:
     language: Language
     entries: MutableMapping[str, list[Pronunciation]]
+    respellings: Mapping[str, list[str]] = field(default_factory=dict)  # for models that write letters
 
     def pronounce(self, word: str) -> list[Pronunciation]:
         """The word's variants, by rule if it has no entry; none if it cannot be read."""
@@ -35,9 +36,19 @@ class Lexicon:
     def phones(self) -> set[str]:
         return {phone for variants in self.entries.values() for variant in variants for phone in variant}
 
+    def text(self) -> str:
+        return "".join(f"{word} {' '.join(v)}\n" for word, variants in self.entries.items() for v in variants)
+
     def write(self, path: Path) -> None:
-        lines = (f"{word} {' '.join(v)}\n" for word, variants in self.entries.items() for v in variants)
-        write_text(path, "".join(lines))
+        write_text(path, self.text())
+
+
+def parse_lexicon(text: str, language: Language) -> Lexicon:
+    """Quickly, from what `Lexicon.text` wrote."""
+    entries: dict[str, list[Pronunciation]] = {}
+    for word, *phones in filter(None, map(str.split, text.split("\n"))):
+        entries.setdefault(word, []).append(tuple(phones))
+    return Lexicon(language, entries)
 
 
 def distinct_variants(variants: Iterable[Iterable[str]]) -> list[Pronunciation]:

@@ -4,14 +4,23 @@ from collections import ChainMap
 from collections.abc import Collection, Mapping
 
 from kws_plugin.errors import InputError
-from kws_plugin.text.lexicon import Lexicon, Pronunciation, distinct_variants
+from kws_plugin.text.lexicon import MAX_VARIANTS, Lexicon, Pronunciation, distinct_variants
 from kws_plugin.text.normalise import normalise
 from kws_plugin.text.terms import MAX_CHARACTERS
 
+_TYPICAL_SPELLINGS = "AA:o AE:a AH:a AO:au AW:ow AY:i DH:th EH:e EY:ay HH:h IH:i IY:ee JH:j OW:o UH:oo UW:oo"
+_LETTERS = dict(pair.split(":") for pair in _TYPICAL_SPELLINGS.split())
 
-def with_pronunciations(lexicon: Lexicon, given: Mapping[str, str], phones: Collection[str]) -> Lexicon:
-    """`lexicon`, unchanged, under these additions. Alternatives are separated by `|`."""
+
+def with_pronunciations(
+    lexicon: Lexicon, given: Mapping[str, str], phones: Collection[str] | None
+) -> Lexicon:
+    """`lexicon`, unchanged, under these additions. Alternatives are separated by `|`.
+
+    `phones` are those allowed; a model that writes letters allows any.
+    """
     added: dict[str, list[Pronunciation]] = {}
+    respellings: dict[str, list[str]] = {}
     for written, ways in given.items():
         source, words = (
             f"the pronunciation of {written[:40]!r}",
@@ -20,10 +29,21 @@ def with_pronunciations(lexicon: Lexicon, given: Mapping[str, str], phones: Coll
         if len(words) != 1 or len(ways) > MAX_CHARACTERS:
             raise InputError(source, f"give one word, and at most {MAX_CHARACTERS} characters for it")
         variants = [_phones(way.strip(), lexicon, source) for way in ways.split("|")]
-        if unknown := {phone for variant in variants for phone in variant} - set(phones):
-            raise InputError(source, f"the model has no {min(unknown)!r}; its units are {' '.join(phones)}")
+        if phones is not None and (
+            unknown := {phone for variant in variants for phone in variant} - set(phones)
+        ):
+            raise InputError(
+                source, f"the model has no {min(unknown)!r}; its units are {' '.join(sorted(phones))}"
+            )
         added[words[0]] = distinct_variants([*variants, *lexicon.pronounce(words[0])])
-    return Lexicon(lexicon.language, ChainMap(added, lexicon.entries)) if added else lexicon
+        respellings[words[0]] = [_letters(way.strip(), lexicon) for way in ways.split("|")][:MAX_VARIANTS]
+    return Lexicon(lexicon.language, ChainMap(added, lexicon.entries), respellings) if added else lexicon
+
+
+def _letters(way: str, lexicon: Lexicon) -> str:
+    if way.startswith("/"):
+        return "".join(_LETTERS.get(phone, phone.lower()) for phone in _phones(way, lexicon, way))
+    return "".join(normalise(way, lexicon.language))
 
 
 def _phones(way: str, lexicon: Lexicon, source: str) -> Pronunciation:

@@ -7,8 +7,8 @@ import pytest
 import soxr
 
 from kws_plugin import InputError, Spotter, load_model
+from kws_plugin.calibration import fit_weights
 from kws_plugin.decode.network import Recogniser
-from kws_plugin.spotter.calibration import FEATURES, fit_weights
 from tests.support.speech import RATE, perform
 
 
@@ -116,8 +116,9 @@ def test_a_damaged_or_newer_model_says_which(work, tmp_path):
 
 def test_calibration_recovers_a_logistic_law():
     rng, truth = np.random.default_rng(0), np.array([-1, 2, 0, -0.5, 1, 0.1, 0])
-    rows = np.column_stack([np.ones(40_000), rng.normal(1, 2, (40_000, len(FEATURES) - 1))])
-    weights = fit_weights(rows, rng.random(len(rows)) < 1 / (1 + np.exp(-rows @ truth)))
+    rows = np.column_stack([np.ones(40_000), rng.normal(1, 2, (40_000, len(truth) - 1))])
+    examples = [dict(zip("abcdef", row[1:], strict=True)) for row in rows]
+    weights = fit_weights(examples, rng.random(len(rows)) < 1 / (1 + np.exp(-rows @ truth)))
     np.testing.assert_allclose(list(weights.values()), truth, atol=0.08)
 
 

@@ -6,7 +6,7 @@ data:
 networks:
   mlp: {kind: mlp}
   trap: {kind: trap, epochs: 2}
-  ctc: {kind: ctc, epochs: 13, learning_rate: 0.003, dropout: 0.05}
+  ctc: {kind: ctc, epochs: 30, learning_rate: 0.003, dropout: 0.05}
 
 filters:
   Baseline: {model: mono, recall: 0.99, prune: false}

@@ -5,13 +5,13 @@ import scipy.fft
 import scipy.signal
 import soxr
 
+from kws_plugin.audio.telephone import telephone
 from kws_plugin.training.neural.settings import AugmentationSettings
 
 _NOISE_SECONDS = 30
 _SNR_DB = (8.0, 30.0)
 _RT60_SECONDS = (0.1, 0.6)
 _DIRECT_TO_REVERBERANT_DB = (0.0, 15.0)
-_MU = 255
 
 
 class Augmenter:
@@ -62,15 +62,6 @@ class Augmenter:
         for start in rng.integers(length, size=rng.poisson(settings.time_masks_per_second * length / 100)):
             frames[start : start + rng.integers(settings.time_mask_frames + 1)] = 0
         return frames
-
-
-def telephone(samples: np.ndarray, rate: int, low: float = 300, high: float = 3400) -> np.ndarray:
-    """Through a band-pass filter and 8-bit mu-law at 8 kHz, and back to `rate`."""
-    band = scipy.signal.butter(3, [low, high], "bandpass", fs=8000, output="sos")
-    narrow = np.clip(scipy.signal.sosfilt(band, soxr.resample(samples, rate, 8000)), -1, 1).astype(np.float32)
-    step = np.float32(np.log1p(_MU) / 127)
-    coded = np.sign(narrow) * np.expm1(np.rint(np.log1p(_MU * np.abs(narrow)) / step) * step) / _MU
-    return soxr.resample(coded, 8000, rate)
 
 
 def _unit_power(samples: np.ndarray) -> np.ndarray:

@@ -1,9 +1,7 @@
 """What all networks share: they stream, and they export to ONNX."""
 
 import io
-import tempfile
 import warnings
-from pathlib import Path
 
 import numpy as np
 import onnx
@@ -61,14 +59,3 @@ def export(network: StreamingNetwork) -> bytes:
     graph = onnx.load_from_string(buffer.getvalue())
     onnx.helper.set_model_props(graph, {"subsampling": str(network.subsampling), "delay": str(network.delay)})
     return graph.SerializeToString()
-
-
-def quantised(graph: bytes) -> bytes:
-    """With 8-bit matrices: a quarter of the size, and faster on the few frames of a live block."""
-    from onnxruntime.quantization import quantize_dynamic
-
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "model.onnx")
-        # Seven bits, as x86 CPUs without VNNI would saturate on eight.
-        quantize_dynamic(onnx.load_from_string(graph), path, ["MatMul"], per_channel=True, reduce_range=True)
-        return path.read_bytes()

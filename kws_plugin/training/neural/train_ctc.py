@@ -21,8 +21,9 @@ from kws_plugin.training.neural.augment import Augmenter
 from kws_plugin.training.neural.ctc_examples import EXAMPLE_FRAMES, Labeller, Speech
 from kws_plugin.training.neural.ctc_networks import CtcNetwork
 from kws_plugin.training.neural.loop import fast_precision, fit
+from kws_plugin.training.neural.quantise import quantised
 from kws_plugin.training.neural.settings import NetworkSettings
-from kws_plugin.training.neural.streaming import export, quantised
+from kws_plugin.training.neural.streaming import export
 
 _BANDS = 40
 _ROUND_SECONDS = 900
@@ -52,7 +53,7 @@ def train_ctc_network(
     with torch.no_grad():
         posteriors = network(torch.from_numpy(trainer.sample)[None], *network.initial_states(1))[0][0].exp()
     log_prior = np.log(posteriors.mean(0).numpy() + 1e-4)
-    graph = quantised(export(network)) if settings.int8 else export(network)
+    graph = quantised(export(network), trainer.sample) if settings.int8 else export(network)
     return NetworkModel(trainer.front_end, labeller.topology, graph, log_prior, labeller.pieces)
 
 

@@ -1,0 +1,1 @@
+"""Archives: indexed once, then searched for any term."""

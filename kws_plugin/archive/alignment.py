@@ -1,0 +1,84 @@
+"""A sequence of units aligned to any part of a lattice, by dynamic programming (Young et al., 1997)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kws_plugin.compiled import compiled
+
+NO_UNIT = -1
+ARC = np.dtype([("source", "i4"), ("target", "i4"), ("unit", "i4"), ("cost", "f4")])
+FOUND = np.dtype([("first", "i8"), ("last", "i8"), ("cost", "f8")])
+
+
+class EditCosts(NamedTuple):
+    substitution: np.ndarray  # (the query's unit, the lattice's)
+    insertion: float
+    deletion: float
+
+
+def uniform_costs(units: int, cost: float) -> EditCosts:
+    """With an infinite `cost`, only exact matches are found."""
+    return EditCosts(np.where(np.eye(units, dtype=bool), 0, cost), float(cost), float(cost))
+
+
+def divergence_costs(divergences: np.ndarray, cost: float) -> EditCosts:
+    """Substitutions in proportion to the divergence, so that the median one has `cost`."""
+    typical = np.median(divergences[~np.eye(len(divergences), dtype=bool)])
+    return EditCosts(np.maximum(divergences, 0) * (cost / max(typical, 1e-9)), float(cost), float(cost))
+
+
+@compiled
+def best_ends(arcs: np.ndarray, nodes: int, query: np.ndarray, costs: EditCosts) -> np.ndarray:
+    """For each node, the cheapest alignment that ends there. Arcs go to higher nodes, sorted by source."""
+    size = len(query)
+    # Row i of a node: the cheapest way to spend i units of the query, having read at least one arc.
+    total, origin = np.full((nodes, size + 1), np.inf, np.float32), np.zeros((nodes, size + 1), np.int32)
+    leaving, starts, source = np.empty(size + 1, np.float32), np.empty(size + 1, np.int32), -1
+    for arc in arcs:
+        if arc.source != source:
+            source, leaving[0], starts[0] = arc.source, 0, arc.source
+            for i in range(1, size + 1):
+                leaving[i], starts[i] = leaving[i - 1] + costs.deletion, starts[i - 1]
+                if total[source, i] <= leaving[i]:
+                    leaving[i], starts[i] = total[source, i], origin[source, i]
+        passing = 0 if arc.unit == NO_UNIT else costs.insertion
+        for i in range(1, size + 1):
+            cost, start = leaving[i] + passing, starts[i]
+            if arc.unit != NO_UNIT and leaving[i - 1] + costs.substitution[query[i - 1], arc.unit] <= cost:
+                cost, start = leaving[i - 1] + costs.substitution[query[i - 1], arc.unit], starts[i - 1]
+            if cost + arc.cost < total[arc.target, i]:
+                total[arc.target, i], origin[arc.target, i] = cost + arc.cost, start
+    found = np.empty(nodes, FOUND)
+    for node in range(nodes):
+        end = found[node]
+        end.first, end.last, end.cost = node, node, np.inf
+        for i in range(1, size + 1):
+            end.cost += costs.deletion
+            if total[node, i] <= end.cost:
+                end.first, end.cost = origin[node, i], total[node, i]
+    return found
+
+
+@compiled
+def distinct(starts: np.ndarray, ends: np.ndarray, costs: np.ndarray) -> np.ndarray:
+    """The indices of the spans that no cheaper one overlaps by a third of the shorter, in order of time."""
+    order, kept = np.argsort(starts, kind="mergesort"), np.zeros(len(starts), np.bool_)
+    longest = (ends - starts).max() if len(starts) else 0
+    for place in np.argsort(costs[order], kind="mergesort"):
+        this, other = order[place], place
+        while other and starts[order[other - 1]] > starts[this] - longest:
+            other -= 1
+        kept[place] = True
+        while other < len(order) and starts[order[other]] < ends[this]:
+            that = order[other]
+            overlap = min(ends[this], ends[that]) - max(starts[this], starts[that])
+            if (
+                other != place
+                and kept[other]
+                and 3 * overlap > min(ends[this] - starts[this], ends[that] - starts[that])
+            ):
+                kept[place] = False
+                break
+            other += 1
+    return order[kept]

@@ -1,0 +1,140 @@
+"""An index's SQLite file: its tables, what it says of its model, and its errors."""
+
+import json
+import os
+import sqlite3
+import zlib
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from kws_plugin.acoustic.tokens import Tokens
+from kws_plugin.archive.alphabet import Alphabet
+from kws_plugin.archive.tuning import ArchiveTuning
+from kws_plugin.errors import InputError
+from kws_plugin.settings import parse_settings
+from kws_plugin.text.lexicon import Lexicon, parse_lexicon
+from kws_plugin.text.normalise import Language
+
+FORMAT_VERSION = 1
+KEY_BITS = 32  # a posting list's id is its segment, then its key
+_APPLICATION_ID = 0x4B575349
+_PATIENCE_SECONDS = 600  # another writer may be merging
+_SCHEMA = f"""
+PRAGMA auto_vacuum = INCREMENTAL;
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {FORMAT_VERSION};
+CREATE TABLE model (name TEXT PRIMARY KEY, data BLOB NOT NULL);
+CREATE TABLE recordings (id INTEGER PRIMARY KEY, path BLOB UNIQUE NOT NULL, size, modified, digest);
+CREATE TABLE tracks (start INTEGER PRIMARY KEY, end, recording, channel, seconds);
+CREATE INDEX tracks_by_recording ON tracks (recording);
+CREATE TABLE blocks (id INTEGER PRIMARY KEY, arcs BLOB, words BLOB);
+CREATE TABLE segments (id INTEGER PRIMARY KEY, end, size);
+CREATE TABLE postings (id INTEGER PRIMARY KEY, data BLOB);
+"""
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The model that made an index."""
+
+    name: str
+    identity: str
+    language: Language
+    units: tuple[str, ...]
+    marks_word_ends: bool
+    writes_text: bool
+    separator: str
+    tuning: ArchiveTuning
+
+
+@contextmanager
+def plain_errors(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (sqlite3.Error, zlib.error) as error:
+        code = getattr(error, "sqlite_errorname", "SQLITE_CORRUPT")
+        cause = f"{error}; what was indexed before is whole"
+        if code.startswith("SQLITE_NOTADB"):
+            cause = "this is not an index"
+        elif code.startswith(("SQLITE_CORRUPT", "SQLITE_ERROR")):
+            cause = f"the index is truncated or damaged ({error})"
+        raise InputError(path, cause) from error
+
+
+def create(path: Path, name: str, identity: str, alphabet: Alphabet, tuning: ArchiveTuning) -> None:
+    """The file appears whole, or not at all."""
+    tokens, language = alphabet.tokens, alphabet.lexicon.language
+    separator = alphabet.names[alphabet.separator] if alphabet.separator else ""
+    origin = Origin(
+        name, identity, language, alphabet.names, alphabet.marks_word_ends, bool(tokens), separator, tuning
+    )
+    parts = {
+        "origin": json.dumps(asdict(origin)).encode(),
+        "vocabulary": "\n".join(alphabet.vocabulary).encode(),
+        "lexicon": alphabet.lexicon.text().encode(),
+        "pieces": tokens.pieces if tokens else b"",
+    }
+    path.parent.mkdir(parents=True, exist_ok=True)
+    temporary = path.with_name(f".{path.name}.partial-{os.getpid()}")
+    try:
+        temporary.unlink(missing_ok=True)
+        with plain_errors(path), closing(sqlite3.connect(temporary)) as connection, connection:
+            connection.executescript(_SCHEMA)
+            rows = ((part, zlib.compress(data, 9)) for part, data in parts.items())
+            connection.executemany("INSERT INTO model VALUES (?, ?)", rows)
+        if not path.exists():
+            for suffix in ("-wal", "-shm", "-journal"):  # of a killed run whose index was then deleted
+                Path(f"{path}{suffix}").unlink(missing_ok=True)
+            temporary.rename(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def connect(path: Path) -> tuple[sqlite3.Connection, Origin, Alphabet]:
+    if not path.is_file():
+        raise InputError(path, "this is a folder, not an index" if path.is_dir() else "no such index")
+    with plain_errors(path):
+        uri = f"{path.resolve().as_uri()}?mode=rw"
+        connection = sqlite3.connect(
+            uri, _PATIENCE_SECONDS, uri=True, isolation_level=None, check_same_thread=False
+        )
+        try:
+            connection.execute("PRAGMA trusted_schema = OFF")
+            return connection, *_read_model(connection, path)
+        except BaseException:
+            connection.close()
+            raise
+
+
+def _read_model(connection: sqlite3.Connection, path: Path) -> tuple[Origin, Alphabet]:
+    kind, version = (
+        connection.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version")
+    )
+    if kind != _APPLICATION_ID:
+        raise InputError(path, "this is not an index")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            path, f"the index has format {version}, newer than {FORMAT_VERSION}: upgrade kws-plugin"
+        )
+    parts = {name: zlib.decompress(data) for name, data in connection.execute("SELECT name, data FROM model")}
+    origin = parse_settings(Origin, json.loads(parts["origin"]), path)
+    tokens = Tokens(origin.units, origin.separator, parts["pieces"]) if origin.writes_text else None
+    lexicon = (
+        Lexicon(origin.language, {}) if tokens else parse_lexicon(parts["lexicon"].decode(), origin.language)
+    )
+    return origin, Alphabet(
+        origin.units, origin.marks_word_ends, tokens, parts["vocabulary"].decode().split("\n"), lexicon
+    )
+
+
+@contextmanager
+def transaction(connection: sqlite3.Connection, path: Path, writing: bool) -> Iterator[None]:
+    with plain_errors(path):
+        connection.execute("BEGIN IMMEDIATE" if writing else "BEGIN")
+        try:
+            yield
+            connection.commit()
+        finally:
+            connection.rollback()

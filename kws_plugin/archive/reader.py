@@ -1,0 +1,68 @@
+"""An index's posting lists and blocks, as they were at one moment."""
+
+import json
+import os
+import sqlite3
+from collections.abc import Iterable
+
+import numpy as np
+
+from kws_plugin.archive.database import KEY_BITS
+from kws_plugin.archive.entry import TICK_SECONDS
+
+
+class Tracks:
+    """The channels that the index holds. Postings of removed ones linger until their segment is merged."""
+
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        query = "SELECT start, end, channel, seconds, path FROM tracks"
+        query += " JOIN recordings ON recording = id ORDER BY start"
+        rows = connection.execute(query).fetchall()
+        self.starts, self.ends, self.channels = (
+            np.array([row[:3] for row in rows], np.int64).reshape(-1, 3).T.copy()
+        )
+        self.durations = np.array([row[3] for row in rows], float)
+        self.files = [os.fsdecode(row[4]) for row in rows]
+        self.ranks = np.empty(len(rows), np.int64)  # by file name, then channel
+        self.ranks[sorted(range(len(rows)), key=self.files.__getitem__)] = np.arange(len(rows))
+        # A file's channels overlap, and so count once.
+        self.seconds = float(np.sort(self.durations[self.channels == 1]).sum())
+        last = connection.execute("SELECT max(end) FROM segments").fetchone()[0] or 0
+        self._has_gaps = (self.ends - self.starts).sum() != last
+
+    def of(self, ticks: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.starts, ticks, "right") - 1
+
+    def places(self, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The track of each span of ticks, and its start and end there in seconds."""
+        track = self.of(starts)
+        first, last = (
+            np.minimum((t - self.starts[track]) * TICK_SECONDS, self.durations[track]) for t in (starts, ends)
+        )
+        return track, first.round(3), last.round(3)
+
+    def live(self, postings: np.ndarray) -> np.ndarray:
+        if not self._has_gaps:
+            return postings
+        ticks = postings["tick"] if postings.dtype.names else postings
+        return postings[ticks < np.append(self.ends, 0)[self.of(ticks)]]
+
+
+class Reader:
+    """To be used within a transaction."""
+
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._connection, self.tracks = connection, Tracks(connection)
+        self._segments = [row[0] for row in connection.execute("SELECT id FROM segments ORDER BY end")]
+
+    def postings(self, kind: np.dtype, key: int, keys: int = 1) -> np.ndarray:
+        """Of so many `keys` in a row. For one, they are in order of time."""
+        query, lists = "SELECT data FROM postings WHERE id BETWEEN ? AND ?", []
+        for segment in self._segments:
+            first = segment << KEY_BITS | key
+            lists += [data for (data,) in self._connection.execute(query, (first, first + keys - 1))]
+        return self.tracks.live(np.frombuffer(b"".join(lists), kind))
+
+    def blocks(self, column: str, numbers: Iterable[int]) -> list[tuple[int, bytes]]:
+        query = f"SELECT id, {column} FROM blocks WHERE id IN (SELECT value FROM json_each(?)) ORDER BY id"
+        return self._connection.execute(query, [json.dumps(list(numbers))]).fetchall()

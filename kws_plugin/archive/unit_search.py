@@ -1,0 +1,163 @@
+"""The phone index: a query's n-grams vote for places, and only those are read and aligned."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from kws_plugin.acoustic.graph import Spelling
+from kws_plugin.acoustic.tokens import Tokens
+from kws_plugin.archive import alignment
+from kws_plugin.archive.alphabet import Alphabet
+from kws_plugin.archive.entry import NOTHING, TICK_SECONDS, best_arcs
+from kws_plugin.archive.packing import (
+    BLOCK_BITS,
+    FIRST_GRAM_KEY,
+    GRAM_BITS,
+    GRAM_POSTING,
+    gram_units,
+    unpack_arcs,
+)
+from kws_plugin.archive.reader import Reader
+from kws_plugin.archive.word_search import Found
+from kws_plugin.compiled import compiled
+from kws_plugin.text.distance import phone_distance
+from kws_plugin.text.lexicon import Lexicon
+
+_UNIT_TICKS, _SUBWORD_TICKS = 3.5, 9.0  # as usually said
+_AGREEMENT_TICKS = 20  # votes this close are for one place
+_MOST_GRAMS, _VOTE_BITS = 12, 4
+_CANDIDATES, _CANDIDATES_PER_HOUR = 600, 12
+_LONGEST_GAP_TICKS = round(0.7 / TICK_SECONDS)
+_WORST_UNIT_COST = 0.45  # as a share of an edit
+_LAST_UNIT_TICKS = 3
+
+
+def search_units(
+    reader: Reader,
+    alphabet: Alphabet,
+    words: Sequence[str],
+    lexicon: Lexicon,
+    costs: alignment.EditCosts,
+    edit_cost: float,
+    best_only: bool = False,
+) -> Found:
+    """With `best_only`, only the best string of units is searched."""
+    spellings = alphabet.spell(words, lexicon)
+    units, step = len(spellings[0]), _UNIT_TICKS if alphabet.order > 1 else _SUBWORD_TICKS
+    places = _candidates(reader, alphabet, spellings, step)
+    arcs = _read(reader, places - round(30 + step * units / 2), places + round(40 + 2 * step * units))
+    arcs = arcs[best_arcs(arcs)] if best_only else arcs
+    slots, lattice = arcs[best_arcs(arcs)], np.zeros(len(arcs), alignment.ARC)
+    # Slot i leaves node `nodes[i]` for the next. After a long gap a node is left out, which cuts every path.
+    nodes = np.cumsum(1 + (np.diff(slots["tick"], prepend=slots["tick"][:1]) > _LONGEST_GAP_TICKS)) - 1
+    lattice["source"] = nodes[np.cumsum(best_arcs(arcs)) - 1]
+    lattice["target"], lattice["cost"] = lattice["source"] + 1, arcs["cost"]
+    lattice["unit"] = np.where(arcs["unit"] == NOTHING, alignment.NO_UNIT, arcs["unit"])
+    ends = (alignment.best_ends(lattice, nodes.max(initial=0) + 2, np.array(s), costs) for s in spellings)
+    found = np.concatenate([end[end["cost"] <= _WORST_UNIT_COST * edit_cost * units] for end in ends])
+    first, last = np.searchsorted(nodes, found["first"]), np.searchsorted(nodes, found["last"])
+    # The separators around a term belong to its neighbours as well, and may come long before or after it.
+    if alphabet.separator:
+        first += (slots["unit"][first] == alphabet.separator) & (last - first > 1)
+        last -= (slots["unit"][last - 1] == alphabet.separator) & (last - first > 1)
+    starts, stops = slots["tick"][first], slots["tick"][last - 1] + _LAST_UNIT_TICKS
+    kept = alignment.distinct(starts, stops, found["cost"])
+    first, last, cost = first[kept], last[kept], found["cost"][kept]
+    known = np.append(0, np.cumsum(slots["in_known_word"]))
+    features = {
+        "exact": cost == 0,
+        "log_cost": np.log1p(cost),
+        "unit_cost": cost / units,
+        "other_word": (cost > 0) * (known[last] - known[first]) / (last - first),
+    }
+    if alphabet.tokens:
+        features |= _sounds(slots["unit"], first, last, alphabet.tokens, words, lexicon)
+    return Found(starts[kept], stops[kept], features)
+
+
+def _candidates(reader: Reader, alphabet: Alphabet, spellings: Sequence[Spelling], step: float) -> np.ndarray:
+    """The ticks at which the query may start. Rare n-grams count most."""
+    grams: dict[tuple[int, ...], int] = {}
+    for spelling in spellings:
+        units = gram_units(np.array(spelling), alphabet).tolist()
+        for place in range(max(1, len(units) - alphabet.order + 1)):
+            grams.setdefault(tuple(units[place : place + alphabet.order]), place)
+    lists: list[tuple[np.ndarray, int]] = []
+    for gram, place in grams.items():
+        missing = GRAM_BITS * (alphabet.order - len(gram))  # a short query stands for all that it begins
+        key = sum(unit << GRAM_BITS * index for index, unit in enumerate(reversed(gram))) << missing
+        if len(ticks := reader.postings(GRAM_POSTING, FIRST_GRAM_KEY + key, 1 << missing)):
+            lists = sorted([*lists, (ticks, round(place * step))], key=lambda pair: len(pair[0]))[
+                :_MOST_GRAMS
+            ]
+    if not lists:
+        return np.zeros(0, np.int64)
+    votes = np.concatenate(
+        [ticks.astype(np.int64) - lead << _VOTE_BITS | n for n, (ticks, lead) in enumerate(lists)]
+    )
+    votes.sort()
+    seconds = reader.tracks.durations.sum()
+    weights = np.rint(16 * np.log([3 + 20 * seconds / len(ticks) for ticks, _ in lists])).astype(np.int64)
+    places, merits = _peaks(votes, weights)
+    most = _CANDIDATES + int(_CANDIDATES_PER_HOUR * seconds / 3600)
+    if len(places) <= most:
+        return places
+    # Equals go together, so that the order of indexing decides nothing; and all the best always do.
+    least = np.partition(merits, -most)[-most]
+    with_equals = least == merits.max() or np.count_nonzero(merits >= least) <= 1.5 * most
+    return places[merits >= least if with_equals else merits > least]
+
+
+@compiled
+def _peaks(votes: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where the weight of the different n-grams that agree is highest, and that weight."""
+    places, merits, count = np.empty(len(votes), np.int64), np.empty(len(votes), np.int32), 0
+    agreeing, total, end, mask = np.zeros(len(weights), np.int64), 0, 0, (1 << _VOTE_BITS) - 1
+    for vote in votes:
+        tick = vote >> _VOTE_BITS
+        while end < len(votes) and (votes[end] >> _VOTE_BITS) - tick <= _AGREEMENT_TICKS:
+            total += weights[votes[end] & mask] * (agreeing[votes[end] & mask] == 0)
+            agreeing[votes[end] & mask] += 1
+            end += 1
+        is_new = count == 0 or tick - places[count - 1] > _AGREEMENT_TICKS
+        count += is_new
+        if is_new or total > merits[count - 1]:
+            places[count - 1], merits[count - 1] = tick, total
+        agreeing[vote & mask] -= 1
+        total -= weights[vote & mask] * (agreeing[vote & mask] == 0)
+    return places[:count], merits[:count]
+
+
+def _read(reader: Reader, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """The arcs within these sorted spans of equal length."""
+    reach = np.arange(((ends - starts).max(initial=0) >> BLOCK_BITS) + 2)
+    blocks = np.unique(np.minimum((starts[:, None] >> BLOCK_BITS) + reach, ends[:, None] >> BLOCK_BITS))
+    arcs = unpack_arcs(reader.blocks("arcs", blocks.tolist()))
+    return arcs[arcs["tick"] <= np.append(ends, -1)[np.searchsorted(starts, arcs["tick"], "right") - 1]]
+
+
+def _sounds(
+    units: np.ndarray,
+    first: np.ndarray,
+    last: np.ndarray,
+    tokens: Tokens,
+    words: Sequence[str],
+    lexicon: Lexicon,
+) -> dict[str, np.ndarray]:
+    """A model that writes letters misspells what it does not know, but keeps the sound."""
+    openings = np.concatenate([[0], np.flatnonzero(tokens.opens_word[units]), [len(units)]])
+    before, after = (
+        openings[np.searchsorted(openings, first, "right") - 1],
+        openings[np.searchsorted(openings, last)],
+    )
+    data, size, letters = units.tobytes(), units.itemsize, "".join(words)
+
+    @cache
+    def compare(written: bytes) -> tuple[float, bool]:
+        heard = tokens.read(np.frombuffer(written, units.dtype).tolist()).split()
+        return phone_distance(heard, words, lexicon), "".join(heard) == letters
+
+    spans = zip((size * before).tolist(), (size * after).tolist(), strict=True)
+    distance, same = np.array([compare(data[start:end]) for start, end in spans]).reshape(-1, 2).T
+    return {"phone_distance": np.minimum(distance, 1), "same_sound": distance == 0, "same_letters": same}

@@ -1,0 +1,48 @@
+"""From named features to a probability, by logistic regression."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+Features = dict[str, float]
+LEAST_LISTED_SCORE = 0.002  # of a kwslist's NO decisions
+_BIAS = "bias"
+_RIDGE = 1.0  # on standardised features: it matters only for a tuning part of a few minutes
+
+
+def _logistic(values: np.ndarray | float) -> np.ndarray:
+    return 0.5 + 0.5 * np.tanh(values / 2)
+
+
+def probabilities(weights: Mapping[str, float], features: Mapping[str, Any]) -> np.ndarray:
+    """A feature without a weight is ignored, so that a stored model outlives new features."""
+    return _logistic(weights.get(_BIAS, 0) + sum(weights.get(name, 0.0) * x for name, x in features.items()))
+
+
+def probability(weights: Mapping[str, float], features: Features) -> float:
+    return float(probabilities(weights, features))
+
+
+@dataclass(frozen=True)
+class Calibration:
+    weights: dict[str, float]  # by feature
+    threshold: float
+
+
+def fit_weights(examples: Sequence[Features], correct: np.ndarray) -> dict[str, float]:
+    """By Newton's method."""
+    names = [_BIAS, *examples[0]]
+    rows = np.array([[1, *example.values()] for example in examples], float)
+    mean, scale = rows.mean(axis=0), rows.std(axis=0) + 1e-3
+    mean[0], scale[0] = 0, 1
+    standard, weights = (rows - mean) / scale, np.zeros(rows.shape[1])
+    ridge = _RIDGE * np.diag([0.1] + [1.0] * (len(weights) - 1))
+    for _ in range(30):
+        predicted = _logistic(standard @ weights)
+        curvature = (standard.T * (predicted * (1 - predicted))) @ standard + ridge
+        weights += np.linalg.solve(curvature, standard.T @ (correct - predicted) - ridge @ weights)
+    weights /= scale
+    weights[0] -= weights @ mean
+    return dict(zip(names, weights.tolist(), strict=True))

@@ -1,0 +1,54 @@
+"""Options that several commands share."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import click
+
+Command = Callable[..., None]
+PATH = click.Path(path_type=Path, readable=False)
+_CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+
+
+def _together(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+jobs_option = click.option(
+    "--nj", type=click.IntRange(1), default=_CORES, help="Cores to use; all by default."
+)
+model_option = click.option(
+    "--model",
+    default="en",
+    show_default=True,
+    help="en, en-small, a model directory, an icefall export, or a Hugging Face CTC model.",
+)
+query_options = _together(
+    click.option("-q", "--query", "terms", multiple=True, metavar="TERM", help="A term; repeat for more."),
+    click.option("--queries", type=PATH, help="A file with one term a line, or a NIST kwlist."),
+    click.option(
+        "--pronounce", multiple=True, metavar="WORD=SOUNDS", help="As in siobhan='shiv awn' or ng='/IH NG/'."
+    ),
+)
+reference_options = _together(
+    click.option("--ecf", type=PATH, required=True, help="The audio that counts."),
+    click.option("--rttm", type=PATH, required=True, help="The reference's words."),
+    click.option("--kwlist", type=PATH, required=True, help="The queries."),
+)
+
+
+@contextmanager
+def needing_extra(name: str) -> Iterator[None]:
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise click.ClickException(
+            f"{error.name} is missing: in the clone, run pip install '.[{name}]'"
+        ) from error

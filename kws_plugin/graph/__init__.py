@@ -1,0 +1,1 @@
+"""Query-biased graphs in the formats of icefall, OpenFst and k2."""

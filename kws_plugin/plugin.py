@@ -1,0 +1,160 @@
+"""The prefilter, the boost and the hits on k2's and lhotse's own types, for use in an icefall recipe."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from kws_plugin.acoustic.text_model import TextModel
+from kws_plugin.acoustic.tokens import Tokens
+from kws_plugin.acoustic.topology import BLANK
+from kws_plugin.decode.matches import build_term_tree
+from kws_plugin.decode.settings import DecoderSettings
+from kws_plugin.errors import InputError
+from kws_plugin.filter.automaton import untrained_filter
+from kws_plugin.filter.cascade import Cascade, passed_spans
+from kws_plugin.graph.biased_lang import lower_case_ids
+from kws_plugin.graph.grammar import bias
+from kws_plugin.graph.k2_lattice import WORD_SHIFT, biased_lattices, read_lattices
+from kws_plugin.graph.speller import Speller
+from kws_plugin.lm.arpa import read_arpa
+from kws_plugin.lm.trigram import Trigram
+from kws_plugin.scoring import spans
+from kws_plugin.spotter.evidence import placed
+from kws_plugin.text.lexicon import SILENCE
+
+__all__ = ["LatticeHit", "Terms"]
+
+
+@dataclass(frozen=True)
+class LatticeHit:
+    """Times are in seconds from the start of the batch's sequence."""
+
+    sequence: int
+    query: str  # as typed
+    start: float
+    end: float
+    score: float  # the posterior in the lattice, which the boost inflates
+
+    def to_supervision(self, cut: Any) -> Any:
+        """In the time of the recording of `cut`, the lhotse cut that was this sequence."""
+        from lhotse import SupervisionSegment
+
+        start, duration = round(cut.start + self.start, 3), round(min(self.end, cut.duration) - self.start, 3)
+        name = f"{cut.id}-{'_'.join(self.query.split())}-{round(self.start * 1000)}"
+        return SupervisionSegment(
+            name, cut.recording_id, start, duration, cut.channel, self.query, custom={"score": self.score}
+        )
+
+
+class _GivenScores(TextModel):
+    """Its caller runs the network."""
+
+    def stream(self) -> Any:
+        raise NotImplementedError
+
+
+class Terms:
+    """Queries in the tokens and words of an icefall lang directory, for a CTC model.
+
+    `level` is the most that a candidate may trail the best path, in nats for each token.
+    """
+
+    def __init__(
+        self,
+        lang_dir: str | PathLike[str],
+        queries: Iterable[str],
+        *,
+        frame_seconds: float = 0.04,
+        level: float = 5.0,
+        margin: float = 0.4,
+        language: Literal["en", "fr"] = "en",
+        pronunciations: Mapping[str, str] | None = None,
+    ) -> None:
+        self._speller = speller = Speller(Path(lang_dir), language, pronunciations or {})
+        self._step, self._margin, ids = frame_seconds, margin, speller.lang.token_ids
+        self._filter = untrained_filter(_GivenScores(Tokens(speller.lang.tokens), 0, frame_seconds), level)
+        self._queries: dict[tuple[str, ...], list[str]] = {}
+        for query in dict.fromkeys([queries] if isinstance(queries, str) else queries):
+            self._queries.setdefault(speller.words(query), []).append(query)
+        self._spellings = [
+            [[tuple(ids[token] for token in way) for way in speller.spell(word)] for word in words]
+            for words in self._queries
+        ]
+        self._word_ids = lower_case_ids(speller.lang)
+        self._trigrams: dict[Path, Trigram] = {}
+
+    def segments(self, log_probs: Any, lengths: Sequence[int] | None = None) -> Any:
+        """The stretches worth decoding, from (sequences, frames, tokens), as k2's supervision segments."""
+        import torch
+
+        rows = sorted(self._stretches(log_probs, lengths), key=lambda row: -row[2])
+        return torch.tensor(rows, dtype=torch.int32).reshape(-1, 3)
+
+    def cuts(self, cuts: Iterable[Any], log_probs: Any, lengths: Sequence[int] | None = None) -> Any:
+        """The same stretches as a lhotse `CutSet`, cut from the batch's `cuts`."""
+        from lhotse import CutSet
+
+        whole, parts = list(cuts), []
+        for sequence, first, length in self._stretches(log_probs, lengths):
+            cut, offset = whole[sequence], first * self._step
+            if offset < cut.duration:
+                part = cut.truncate(offset=offset, duration=min(length * self._step, cut.duration - offset))
+                parts.append(part.with_id(f"{cut.id}-{first}"))
+        return CutSet.from_cuts(parts)
+
+    def bias(
+        self,
+        lattices: Any,
+        lm: str | PathLike[str],
+        *,
+        alphas: tuple[float, float, float] = DecoderSettings.alphas,
+        lm_scale: float = 1.0,
+    ) -> Any:
+        """Lattices that were decoded with the ARPA model `lm`, rescored as if its G had been biased."""
+        if Path(lm) not in self._trigrams:
+            self._trigrams[Path(lm)] = read_arpa(Path(lm))
+        unknown = DecoderSettings.unknown_word_score
+        biased = bias(self._trigrams[Path(lm)], list(self._queries), self._word_ids, alphas, unknown)
+        return biased_lattices(lattices, biased, lm_scale).to(lattices.device)
+
+    def hits(self, lattices: Any, segments: Any = None, *, threshold: float = 0.5) -> list[LatticeHit]:
+        """From lattices with tokens as labels and words as `aux_labels`, one for each of the `segments`."""
+        for word in (word for words in self._queries for word in words if word not in self._word_ids):
+            raise InputError(self._speller.folder, f"words.txt lacks {word!r}: add it with `kws graph`")
+        ids = {
+            term: [self._word_ids[w] + WORD_SHIFT for w in words] for term, words in enumerate(self._queries)
+        }
+        places = (
+            [(index, 0, 0) for index in range(lattices.shape[0])] if segments is None else segments.tolist()
+        )
+        readings = read_lattices(lattices, build_term_tree(ids), len(self._speller.lang.tokens), 1.0)
+        queries, hits = list(self._queries.values()), []
+        for (sequence, first, _), (matches, frames) in zip(places, readings, strict=True):
+            # A graph may put a word's label anywhere in it, so the times come from the lattice's tokens.
+            for found in placed(matches, self._candidates(frames), 0, self._step):
+                times = (round(first * self._step + seconds, 3) for seconds in (found.start, found.end))
+                row = (*times, round(found.posterior, 6))
+                hits += [LatticeHit(sequence, q, *row) for q in queries[found.term] if row[2] >= threshold]
+        return sorted(hits, key=lambda hit: (hit.sequence, hit.start, hit.query))
+
+    def _stretches(self, log_probs: Any, lengths: Sequence[int] | None) -> Iterator[tuple[int, int, int]]:
+        scores = np.asarray(log_probs.detach().float().cpu() if hasattr(log_probs, "detach") else log_probs)
+        if scores.ndim != 3 or scores.shape[2] != len(self._speller.lang.tokens):
+            expected = f"(sequences, frames, {len(self._speller.lang.tokens)})"
+            raise InputError("log_probs", f"the shape should be {expected}, not {scores.shape}")
+        for sequence, frames in enumerate(scores):
+            frames = frames if lengths is None else frames[: int(lengths[sequence])]
+            passed = np.rint(passed_spans(self._candidates(frames), self._margin) / self._step)
+            for first, last in spans.union(passed.clip(0, len(frames))).astype(int).tolist():
+                yield sequence, first, last - first
+
+    def _candidates(self, frames: np.ndarray) -> np.ndarray:
+        cascade, frames = Cascade(self._filter), frames.astype(np.float32)
+        frames[:, BLANK] = frames[:, [BLANK, self._speller.lang.token_ids.get(SILENCE, BLANK)]].max(axis=1)
+        for term, spellings in enumerate(self._spellings):
+            cascade.add(term, spellings)
+        return np.concatenate([cascade.push(frames), cascade.finish()])

@@ -1,0 +1,1 @@
+"""Other people's acoustic models, brought behind the one interface."""

@@ -1,0 +1,78 @@
+"""Stage: the held-out parts indexed by the best system's recogniser, and the papers' experiments."""
+
+from dataclasses import asdict, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from kws_plugin.archive.analysis import Analyser
+from kws_plugin.archive.index import Index
+from kws_plugin.archive.tuning import ArchiveTuning
+from kws_plugin.files import write_json
+from kws_plugin.parallel import progress
+from kws_plugin.recipe import archive_tuning
+from kws_plugin.recipe.archive_tuning import METHODS, compared_costs, unit_divergences, write_index
+from kws_plugin.recipe.config import Config
+from kws_plugin.recipe.decoding import load_recogniser
+from kws_plugin.recipe.spotters import headline_spotter
+from kws_plugin.recipe.stage import run_stage
+from kws_plugin.recipe.trial import Trial, trial_inputs
+from kws_plugin.recipe.work import ARCHIVE_TUNING, FIGURES, TUNE, Work
+from kws_plugin.scoring.measures import measure
+from kws_plugin.training.dataset import Dataset
+
+_SAMPLE = 40, 10  # excerpts, and their seconds
+
+
+def search_archives(work_dir: Path, conf: Config, nj: int = 1) -> None:
+    """Writes `indices/`, then `archive/`: the calibration of `kws search`, and each test part's figures."""
+    work = Work(work_dir)
+    settings, parts = (
+        conf.decoders[conf.spotters[headline_spotter(work, conf)].decoder],
+        work.facts().held_out_parts,
+    )
+
+    def build(out: Path) -> None:
+        recogniser = load_recogniser(work, replace(settings, search=conf.archive.search or settings.search))
+        trials = {part: Trial(work, part, recogniser.lexicon, recogniser.model) for part in parts}
+        divergences = unit_divergences(Analyser(recogniser, conf.archive), trials[TUNE].excerpts(*_SAMPLE))
+        analyser = Analyser(recogniser, replace(conf.archive, divergences=divergences))
+        for part, trial in trials.items():
+            entries = trial.each_track(
+                lambda x: analyser.entries([x[:, None]], recogniser.model.rate, 1)[0], nj
+            )
+            write_index(out / f"{part}.kws", analyser, entries)
+
+    inputs = [work.acoustic(settings.model), work.trigram_file, *trial_inputs(work, parts)]
+    run_stage(work.indices, inputs, [settings, conf.archive], build)
+    run_stage(work.archive, [work.indices, *trial_inputs(work, parts)], None, partial(_compare, work))
+
+
+def _compare(work: Work, out: Path) -> None:
+    figures: dict[str, dict[str, Any]] = {part: {} for part in work.facts().test_parts}
+    with Index(work.indices / f"{TUNE}.kws") as index:
+        tuning = index._tuning
+    ways: dict[str, tuple] = {method: (method,) for method in METHODS} | {"transcript": ("word", None, True)}
+    for name, costs in compared_costs(tuning).items():
+        ways |= {f"{name}, 1-best": ("phone", costs, True), f"{name}, lattice": ("phone", costs, False)}
+    references = {part: work.reference(part) for part in (TUNE, *figures)}
+    tracks = {
+        part: [(t.recording, t.channel) for t in Dataset(work.features / part).tracks] for part in references
+    }
+
+    def tried(part: str, way: tuple) -> archive_tuning.Search:
+        return archive_tuning.Search(work.indices / f"{part}.kws", tracks[part], references[part], *way)
+
+    weights = {}
+    for name, way in progress(ways.items(), "searches", len(ways)):
+        weights[name] = tried(TUNE, way).fit(ArchiveTuning().weights[way[0]])
+        for part, row in figures.items():
+            # A transcript has no scores, so all that it holds is a hit.
+            hits = tried(part, way).detections(
+                *(({}, 0.0) if name == "transcript" else (weights[name], None))
+            )
+            row[name] = measure(references[part].pair(hits))
+    write_json(
+        out / ARCHIVE_TUNING, asdict(replace(tuning, weights={method: weights[method] for method in METHODS}))
+    )
+    write_json(out / FIGURES, figures)

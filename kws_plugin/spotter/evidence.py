@@ -1,0 +1,67 @@
+"""What the two levels know of a possible occurrence, and how their findings are put together."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+LONGEST_TERM_SECONDS = 10.0
+LAG_SECONDS = 0.3  # of audio after a term's end, by which its posterior has settled
+LEAST_POSTERIOR = 1e-4
+_FARTHEST_LABEL_SECONDS = 2.0
+
+
+class Evidence(NamedTuple):
+    """What the two levels know of one possible occurrence. Times are in seconds."""
+
+    term: int
+    start: float
+    end: float
+    posterior: float
+    is_best: bool  # on the decoder's best path
+    filter_cost: float = 0.0
+    rival_cost: float = 0.0  # what the decoder's best path lost here, to the trigram and to the frames' best
+
+
+def unmatched(candidate: tuple[int, float, float, float]) -> Evidence:
+    term, start, end, cost = candidate
+    return Evidence(term, max(start, 0), end, 0.0, False, cost)
+
+
+def same_occurrence(one: Evidence, other: Evidence) -> bool:
+    shorter = min(one.end - one.start, other.end - other.start)
+    return min(one.end, other.end) - max(one.start, other.start) > shorter / 3
+
+
+def with_filter_cost(evidence: Evidence, candidates: np.ndarray, margin: float) -> Evidence | None:
+    """None if level 1 did not pick this place for this term."""
+    middle = (evidence.start + evidence.end) / 2
+    near = (candidates["start"] - margin / 2 <= middle) & (middle <= candidates["end"] + margin / 2)
+    costs = candidates["cost"][near & (candidates["term"] == evidence.term)]
+    return evidence._replace(filter_cost=float(costs.min())) if len(costs) else None
+
+
+def is_repeated(place: Evidence, recent: list[Evidence]) -> bool:
+    """Two candidates may lead to the same spot. If this one is new, it joins the `recent` ones."""
+    recent[:] = [old for old in recent if old.end > place.end - LONGEST_TERM_SECONDS]
+    if any(old.term == place.term and same_occurrence(old, place) for old in recent):
+        return True
+    recent.append(place)
+    return False
+
+
+def placed(matches: np.ndarray, candidates: np.ndarray, offset: float, step: float) -> list[Evidence]:
+    """For matches with rough frames: each adds its posterior to its term's nearest candidate."""
+    found = []
+    for term in np.intersect1d(matches["term"], candidates["term"]):
+        own, near = (
+            matches[matches["term"] == term],
+            np.sort(candidates[candidates["term"] == term], order="cost"),
+        )
+        start, end = (offset + step * own[edge][:, None] for edge in ("start", "end"))
+        distance = np.maximum(0, np.maximum(near["start"] - end, start - near["end"]))
+        nearest = np.where(distance.min(axis=1) <= _FARTHEST_LABEL_SECONDS, distance.argmin(axis=1), -1)
+        for index in np.unique(nearest[nearest >= 0]):
+            (number, first, last, cost), chosen = near[index].tolist(), own[nearest == index]
+            posterior = min(float(chosen["posterior"].sum()), 1.0)
+            found.append(Evidence(number, max(first, 0), last, posterior, bool(chosen["best"].any()), cost))
+    return found

@@ -1,0 +1,62 @@
+"""What a hit's probability is estimated from.
+
+A boosted posterior is not one, and means less for a short term.
+"""
+
+from collections.abc import Sequence
+from math import log, log1p
+
+from kws_plugin.calibration import Features
+from kws_plugin.spotter.evidence import Evidence
+from kws_plugin.spotter.inspection import Inspection
+from kws_plugin.spotter.system import System
+from kws_plugin.text.distance import phone_distance
+from kws_plugin.text.lexicon import Lexicon
+
+_SUREST = 1e-4
+
+
+class Term:
+    def __init__(self, words: Sequence[str], lexicon: Lexicon, system: System) -> None:
+        self.words, self.lexicon, self._recogniser = tuple(words), lexicon, system.recogniser
+        self._units = sum(len(variants[0]) for variants in system.recogniser.model.spell_term(words, lexicon))
+        self._own = {
+            "units": self._units,
+            "log_units": log(self._units),
+            "trigram_score": self._recogniser.term_score(words),
+            "unknown_share": self._unknown_share(words),
+        }
+
+    def features(self, evidence: Evidence) -> Features:
+        posterior = min(max(evidence.posterior, _SUREST), 1 - _SUREST)
+        return self._own | {
+            "log_odds": log(posterior / (1 - posterior)),
+            "is_best": evidence.is_best,
+            "unmatched": evidence.posterior == 0,
+            "filter_cost": evidence.filter_cost,
+            "whole_filter_cost": evidence.filter_cost * self._units,
+            "rival_cost": evidence.rival_cost,
+            "unmatched_rival_cost": evidence.rival_cost * (evidence.posterior == 0),
+            "unmatched_filter_cost": evidence.filter_cost * self._units * (evidence.posterior == 0),
+            "unmatched_trigram_score": self._own["trigram_score"] * (evidence.posterior == 0),
+        }
+
+    def inspected(self, found: Inspection) -> Features:
+        """A model that writes letters misspells what it does not know, but rarely into other real words."""
+        exact, distance = found.heard == self.words, phone_distance(found.heard, self.words, self.lexicon)
+        return {
+            "exact": exact,
+            "same_letters": "".join(found.heard) == "".join(self.words),
+            "log_cost": log1p(found.cost),
+            "letter_cost": found.cost / found.units,
+            "capped_letter_cost": found.capped_cost / found.units,
+            "edge_cost": log1p(found.edge_cost),
+            "doubt": log(found.doubt + 0.01),
+            "phone_distance": min(distance, 1),
+            "same_sound": distance == 0,
+            "heard_unknown": 0 if exact else self._unknown_share(found.heard),
+            "rival_score": self._recogniser.term_score(found.heard) - self._own["trigram_score"],
+        }
+
+    def _unknown_share(self, words: Sequence[str]) -> float:
+        return sum(word not in self._recogniser.lexicon.entries for word in words) / max(len(words), 1)

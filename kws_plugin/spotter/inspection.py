@@ -1,0 +1,94 @@
+"""A term's spelling forced through a text model's scores, and compared with what that model would write."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kws_plugin.acoustic.graph import WORD, word_graph
+from kws_plugin.acoustic.mixtures import NO_MIXTURES
+from kws_plugin.acoustic.text_model import TextModel
+from kws_plugin.acoustic.topology import BLANK
+from kws_plugin.acoustic.viterbi import best_path
+from kws_plugin.text.lexicon import Lexicon
+
+_REACH_SECONDS = 0.3  # how far from the candidate the spelling may lie
+_BARRED = 1000.0  # the cost of a token outside that reach: finite, so that there is always a path
+_WORST_FRAME = 6.0  # these models are overconfident, so beyond this a wrong token is simply wrong
+
+
+class Inspection(NamedTuple):
+    start: float  # seconds from the first frame
+    end: float
+    units: int
+    cost: float  # the log-ratio of the best path to the term's
+    capped_cost: float
+    edge_cost: float  # of the word boundaries on each side
+    doubt: float  # how unsure the model is of any text here, in nats a token
+    heard: tuple[str, ...]  # the words of the best path
+
+
+class Inspector:
+    """For one term."""
+
+    def __init__(self, model: TextModel, words: Sequence[str], lexicon: Lexicon) -> None:
+        self._model, spellings = model, model.spell_term(words, lexicon)
+        self._units = sum(len(variants[0]) for variants in spellings)
+        # Two more outputs stand for any speech at all and for the start of any word.
+        self._anything, self._opening = model.topology.num_outputs, model.topology.num_outputs + 1
+        separator = model.tokens.separator
+        spellings = [[(separator,)], *spellings] if separator else [*spellings, [(self._other(spellings),)]]
+        graph = word_graph(spellings, model.topology, whole_utterance=True)
+        outputs = graph.outputs.copy()
+        outputs[(graph.node == 0) | (graph.node == graph.node.max())] = self._anything
+        if not separator:
+            outputs[graph.nodes[graph.node, WORD] == len(words)] = self._opening
+        self._graph = graph._replace(outputs=outputs)
+
+    def _other(self, spellings: list) -> int:
+        """Any unit that does not end the term, to be relabelled."""
+        return min(set(range(1, len(spellings[-1]) + 2)) - {variant[-1] for variant in spellings[-1]})
+
+    def inspect(self, scores: np.ndarray, start: float, end: float) -> Inspection | None:
+        """For a candidate at these seconds from the first frame. None if the term cannot fit there."""
+        tokens, step = self._model.tokens, self._model.frame_seconds
+        near = slice(max(0, round((start - _REACH_SECONDS) / step)), round((end + _REACH_SECONDS) / step))
+        ratios = self._ratios(scores, near)
+        path, total = best_path(self._graph, ratios, NO_MIXTURES, np.inf)
+        if total <= -_BARRED:
+            return None
+        outputs = self._graph.outputs[path]
+        costs = -ratios[np.arange(len(path)), outputs][1:-1]
+        outputs, best = outputs[1:-1], scores.argmax(axis=1)
+        written = np.flatnonzero(
+            (outputs != BLANK) & (outputs < self._anything) & (outputs != tokens.separator)
+        )
+        first, last = written[0], written[-1] + 1
+        inside = best[first:last]
+        # The best path's words that the term touches, whole.
+        openings = np.flatnonzero(tokens.opens_word[best] & (np.diff(best, prepend=BLANK) != 0))
+        around = best[
+            openings[openings <= first].max(initial=0) : openings[openings >= last].min(initial=len(best))
+        ]
+        return Inspection(
+            first * step,
+            last * step,
+            self._units,
+            float(costs.sum()),
+            float(np.minimum(costs, _WORST_FRAME).sum()),
+            float(costs[:first].sum() + costs[last:].sum()),
+            float(-scores[first:last].max(axis=1).sum() / max(np.count_nonzero(inside), 1)),
+            tuple(tokens.read(around[np.diff(around, prepend=BLANK) != 0]).split()),
+        )
+
+    def _ratios(self, scores: np.ndarray, near: slice) -> np.ndarray:
+        """To the best output, between two more frames in which a word may end for free."""
+        tokens, own = self._model.tokens, scores - scores.max(axis=1, keepdims=True)
+        ratios = np.full((len(scores) + 2, scores.shape[1] + 2), -_BARRED, np.float32)
+        ratios[1:-1][near, :-2] = own[near]
+        boundaries = [BLANK, tokens.separator or BLANK]
+        ratios[1:-1, boundaries] = own[:, boundaries]
+        ratios[1:-1, self._opening] = own[:, tokens.opens_word].max(axis=1) if tokens.opens_word.any() else 0
+        ratios[:, self._anything] = 0
+        ratios[:: len(ratios) - 1, [*boundaries, self._opening]] = 0
+        return ratios
