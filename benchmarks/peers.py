@@ -9,17 +9,19 @@ import torch
 import transformers
 
 from kws_plugin.audio.reader import to_int16
+from kws_plugin.pretrained.huggingface import load_huggingface
 
 RATE = 16000
 Transcriber = Callable[[np.ndarray], str]
+Forms = Iterator[tuple[str, Transcriber]]
 
 
-def _forms(load: Callable[[], torch.nn.Module]) -> Iterator[tuple[torch.nn.Module, torch.dtype]]:
-    yield load().to(torch.bfloat16), torch.bfloat16
-    yield torch.ao.quantization.quantize_dynamic(load(), {torch.nn.Linear}), torch.float32
+def _forms(load: Callable[[], torch.nn.Module]) -> Iterator[tuple[str, torch.nn.Module, torch.dtype]]:
+    yield "bf16", load().to(torch.bfloat16), torch.bfloat16
+    yield "int8", torch.ao.quantization.quantize_dynamic(load(), {torch.nn.Linear}), torch.float32
 
 
-def sphinx() -> Iterator[Transcriber]:
+def sphinx() -> Forms:
     decoder = pocketsphinx.Decoder(samprate=RATE, loglevel="FATAL")
 
     def transcribe(samples: np.ndarray) -> str:
@@ -28,10 +30,10 @@ def sphinx() -> Iterator[Transcriber]:
         decoder.end_utt()
         return decoder.hyp().hypstr if decoder.hyp() else ""
 
-    yield transcribe
+    yield "default", transcribe
 
 
-def wav2vec2(name: str = "facebook/wav2vec2-base-960h") -> Iterator[Transcriber]:
+def wav2vec2(name: str = "facebook/wav2vec2-base-960h") -> Forms:
     processor = transformers.AutoProcessor.from_pretrained(name)
 
     @torch.inference_mode()
@@ -39,11 +41,22 @@ def wav2vec2(name: str = "facebook/wav2vec2-base-960h") -> Iterator[Transcriber]
         inputs = processor(samples, sampling_rate=RATE, return_tensors="pt").input_values.to(kind)
         return processor.batch_decode(model(inputs).logits.argmax(-1))[0]
 
-    for form in _forms(partial(transformers.AutoModelForCTC.from_pretrained, name)):
-        yield partial(transcribe, *form)
+    for label, *form in _forms(partial(transformers.AutoModelForCTC.from_pretrained, name)):
+        yield label, partial(transcribe, *form)
 
 
-def whisper(name: str = "openai/whisper-base") -> Iterator[Transcriber]:
+def converted_wav2vec2(name: str = "facebook/wav2vec2-base-960h") -> Forms:
+    """Our own conversion, which no other tool has, used to transcribe everything."""
+    model = load_huggingface(name)
+
+    def transcribe(samples: np.ndarray) -> str:
+        path = model.scores(samples).argmax(axis=1)
+        return model.tokens.read(path[np.diff(path, prepend=0) != 0])
+
+    yield "ONNX int8", transcribe
+
+
+def whisper(name: str = "openai/whisper-base") -> Forms:
     processor = transformers.AutoProcessor.from_pretrained(name)
 
     @torch.inference_mode()
@@ -53,13 +66,16 @@ def whisper(name: str = "openai/whisper-base") -> Iterator[Transcriber]:
         inputs = processor(samples, sampling_rate=RATE, return_tensors="pt").input_features.to(kind)
         return processor.batch_decode(model.generate(inputs, language="en"), skip_special_tokens=True)[0]
 
-    for model, kind in _forms(partial(transformers.WhisperForConditionalGeneration.from_pretrained, name)):
-        yield partial(transcribe, model, kind)  # type: ignore[arg-type]
+    for label, model, kind in _forms(
+        partial(transformers.WhisperForConditionalGeneration.from_pretrained, name)
+    ):
+        yield label, partial(transcribe, model, kind)  # type: ignore[arg-type]
 
 
 # Each with the seconds that it is given at a time: Whisper pads anything shorter than 30 s.
-PEERS: dict[str, tuple[Callable[[], Iterator[Transcriber]], int]] = {
+PEERS: dict[str, tuple[Callable[[], Forms], int]] = {
     "PocketSphinx": (sphinx, 10),
     "wav2vec2-base": (wav2vec2, 10),
+    "wav2vec2-base as we convert it": (converted_wav2vec2, 10),
     "whisper-base": (whisper, 30),
 }

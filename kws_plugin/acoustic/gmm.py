@@ -19,7 +19,7 @@ class GmmModel(TrainedModel):
 
     def __init__(self, front_end: FrontEnd, topology: Topology, ubm: Mixtures, mixtures: Mixtures) -> None:
         super().__init__(front_end, topology)
-        self.ubm, self.mixtures = ubm, mixtures
+        self.ubm, self.mixtures, self.weights = ubm, mixtures, mixtures.coefficients.tobytes()
 
     def stream(self) -> FrameStream:
         return _MappedStream(FeatureStream(self.front_end), expand)

@@ -42,9 +42,9 @@ class IcefallModel(TextModel):
 
     def __init__(self, path: Path) -> None:
         names, self._path = read_tokens(path.with_name(TOKENS)), path
-        tokens, data = Tokens(names, pieces=read_pieces(path.with_name(PIECES))), read_bytes(path)
+        tokens, self.weights = Tokens(names, pieces=read_pieces(path.with_name(PIECES))), read_bytes(path)
         try:
-            self.session = open_session(data)
+            self.session = open_session(self.weights)
             metadata = self.session.get_modelmeta().custom_metadata_map
             self.streams = "decode_chunk_len" in metadata
             if self.streams:
@@ -85,7 +85,7 @@ class IcefallModel(TextModel):
 
     def save(self, folder: Path) -> None:
         write_json(folder / DESCRIPTION, {"kind": self.kind})
-        write_bytes(folder / _GRAPH, read_bytes(self._path))
+        write_bytes(folder / _GRAPH, self.weights)
         for path in (self._path.with_name(TOKENS), self._path.with_name(PIECES)):
             if path.exists():
                 write_bytes(folder / path.name, read_bytes(path))

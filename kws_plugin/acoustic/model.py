@@ -43,6 +43,7 @@ class AcousticModel(ABC):
 
     kind: ClassVar[str]
     rate: int
+    weights: bytes = b""  # enough of them to tell this model from any other
     topology: Topology
     frame_seconds: float
     mixtures: Mixtures = NO_MIXTURES
@@ -108,4 +109,5 @@ class TrainedModel(AcousticModel):
 
 
 def spell_phones(variants: Sequence[Sequence[str]], unit_ids: dict[str, int]) -> list[Spelling]:
-    return [tuple(unit_ids[p] for p in phones) for phones in variants if all(p in unit_ids for p in phones)]
+    spellings = [tuple(map(unit_ids.get, phones)) for phones in variants]
+    return [units for units in spellings if None not in units]  # type: ignore[misc]

@@ -34,7 +34,7 @@ class NetworkModel(TrainedModel):
         pieces: bytes = b"",
     ) -> None:
         super().__init__(front_end, topology)
-        self._graph, self._log_prior, self._pieces = graph, log_prior.astype(np.float32), pieces
+        self.weights, self._log_prior, self._pieces = graph, log_prior.astype(np.float32), pieces
         self.tokens = Tokens(topology.units, pieces=pieces) if pieces else None
         self.session = open_session(graph)
         metadata = self.session.get_modelmeta().custom_metadata_map
@@ -53,7 +53,7 @@ class NetworkModel(TrainedModel):
 
     def save(self, folder: Path) -> None:
         super().save(folder)
-        write_bytes(folder / _GRAPH, self._graph)
+        write_bytes(folder / _GRAPH, self.weights)
         write_arrays(folder / _PRIOR, {"log_prior": self._log_prior})
         if self._pieces:
             write_bytes(folder / PIECES, self._pieces)

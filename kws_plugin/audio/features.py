@@ -6,8 +6,6 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
-import scipy.fft
-import scipy.sparse
 
 from kws_plugin.audio import plp
 from kws_plugin.audio.normalise import initial_state, normalise, speech_mean
@@ -55,14 +53,14 @@ class FrontEnd:
         """The spectral shape and the log power of each complete window."""
         size, taper, filters, floor, loudness, basis = self._tables
         frames, levels = _windows(samples, self.hop, taper, size)
-        spectrum = scipy.fft.rfft(frames, overwrite_x=True)
-        energies = _band_energies(spectrum, filters.indptr, filters.indices, filters.data, floor)
+        spectrum = np.fft.rfft(frames)
+        energies = _band_energies(spectrum, *filters, floor)
         if self.kind == "plp":
             return plp.plp_cepstra(np.cbrt(energies * loudness), basis), levels
         return np.log(energies) - levels[:, None], levels
 
     @cached_property
-    def _tables(self) -> tuple[int, np.ndarray, scipy.sparse.csr_array, np.ndarray, np.ndarray, np.ndarray]:
+    def _tables(self) -> tuple[int, np.ndarray, tuple[np.ndarray, ...], np.ndarray, np.ndarray, np.ndarray]:
         size = 1 << (self.window - 1).bit_length()
         taper = np.hamming(self.window).astype(np.float32)
         hertz = np.arange(size // 2 + 1) * self.rate / size
@@ -73,7 +71,9 @@ class FrontEnd:
         floor = _NOISE_POWER * np.sum(taper**2) * filters @ emphasis
         loudness = plp.equal_loudness(700 * np.expm1(edges[1:-1]))
         basis = plp.autocorrelation_basis(self.bands)
-        return size, taper, scipy.sparse.csr_array(filters), floor, loudness, basis
+        bands, bins = np.nonzero(filters)
+        sparse = np.searchsorted(bands, np.arange(self.bands + 1)), bins.copy(), filters[bands, bins]
+        return size, taper, sparse, floor, loudness, basis
 
 
 class FeatureStream:

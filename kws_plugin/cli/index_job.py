@@ -33,6 +33,7 @@ class _Job(NamedTuple):
 
 @lru_cache(1)
 def _loaded(name: str, expected: str = "") -> tuple[Analyser, str]:
+    """A worker outlives the command, so it loads the model again when another identity is `expected`."""
     model = load_model(name)
     return analyser_of(model), identity_of(model)
 

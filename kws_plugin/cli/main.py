@@ -1,5 +1,6 @@
 """The `kws` command. Commands import what they need when they run, so that starting is quick."""
 
+import gc
 import logging
 import os
 import signal
@@ -48,6 +49,7 @@ class _Formatter(logging.Formatter):
 def main() -> None:
     # Commands run their own threads, which the numerical libraries' pools would only get in the way of.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(200_000)  # starting up makes many objects, and no garbage
     sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter())

@@ -104,6 +104,7 @@ def _unpack(body: np.ndarray, states: int) -> tuple[np.ndarray, np.ndarray]:
         costs[state], count = body[place], body[place + 1]
         place += 3
         for _ in range(count):
-            columns[arc] = state, body[place + 3], body[place], body[place + 1], body[place + 2]
+            columns[arc, 0] = state
+            columns[arc, 1:] = body[place + 3], body[place], body[place + 1], body[place + 2]
             place, arc = place + 4, arc + 1
     return columns, costs

@@ -77,7 +77,7 @@ def gain_fst(biased: Biased) -> Fst:
     return Fst(*_expand(biased, 0, 0, START_ID))
 
 
-@inlined
+@compiled
 def _lm_word(biased: Biased, word: int) -> int:
     return UNKNOWN_ID if word >= len(biased.ngrams.unigram_score) else word
 
@@ -107,19 +107,19 @@ def _history(biased: Biased, previous: int, word: int) -> tuple[int, int]:
 @compiled
 def _listed(biased: Biased, older: int, previous: int) -> tuple[np.ndarray, float]:
     """The words that the trigram lists after exactly this history, and the history's back-off."""
-    ngrams, last, weight = biased.ngrams, _lm_word(biased, previous), 0.0
+    ngrams, last = biased.ngrams, _lm_word(biased, previous)
     if previous == NO_WORD:
-        return np.arange(len(biased.labels)), weight
-    words = np.zeros(0, np.int64)
+        return np.arange(len(biased.labels)), 0.0
+    bigram = find_bigram(ngrams, _lm_word(biased, older), last)
+    listed, weight = ngrams.bigram_word[:0], 0.0
     if older == NO_WORD:
-        words = ngrams.bigram_word[ngrams.first_bigram[last] : ngrams.first_bigram[last + 1]].astype(np.int64)
+        listed = ngrams.bigram_word[ngrams.first_bigram[last] : ngrams.first_bigram[last + 1]]
         weight = ngrams.unigram_backoff[last]
-    elif (bigram := find_bigram(ngrams, _lm_word(biased, older), last)) >= 0:
-        words = ngrams.trigram_word[ngrams.first_trigram[bigram] : ngrams.first_trigram[bigram + 1]].astype(
-            np.int64
-        )
+    elif bigram >= 0:
+        listed = ngrams.trigram_word[ngrams.first_trigram[bigram] : ngrams.first_trigram[bigram + 1]]
         weight = ngrams.bigram_backoff[bigram]
-    if UNKNOWN_ID in words:
+    words = listed.astype(np.int64)
+    if (words == UNKNOWN_ID).any():
         words = np.concatenate((words, np.arange(len(ngrams.unigram_score), len(biased.labels))))
     return words, weight
 

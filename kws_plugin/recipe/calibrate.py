@@ -53,7 +53,7 @@ def calibrate(
 ) -> Model:
     """For `spot`, `search` or both.
 
-    With `add_telephone`, each recording is also heard through a telephone line.
+    With `add_telephone`, every other recording is also heard through a telephone line.
     """
     tuning = _Tuning(model, reference, paths, add_telephone, nj)
     model = _for_spotting(model, tuning) if "spot" in uses else model
@@ -106,9 +106,11 @@ class _Tuning:
             self.takes.append(_Take(name, channel, by_name[name], False))
         if add_telephone:
             self.takes += [
-                take._replace(name=f"{take.name} by telephone", by_telephone=True) for take in self.takes
+                take._replace(name=f"{take.name} by telephone", by_telephone=True) for take in self.takes[::2]
             ]
-            excerpts += [excerpt._replace(file=f"{excerpt.file} by telephone") for excerpt in excerpts]
+            copied = {(take.name, take.channel) for take in self.takes}
+            copies = (excerpt._replace(file=f"{excerpt.file} by telephone") for excerpt in reference.excerpts)
+            excerpts += [excerpt for excerpt in copies if excerpt[:2] in copied]
             words += [word._replace(file=f"{word.file} by telephone") for word in words]
         self.reference, self._terms = Reference(excerpts, words, reference.queries), {}
         lexicon = model.lexicon({})

@@ -1,4 +1,4 @@
-"""A Kaldi data directory in NIST's terms: its recordings as files and channels, and its CTMs placed in them."""
+"""A Kaldi data directory in NIST's terms, and its CTMs placed in its recordings."""
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path

@@ -1,8 +1,6 @@
 """A model as it serves an archive."""
 
 import hashlib
-import tempfile
-from pathlib import Path
 
 from kws_plugin.archive.analysis import Analyser
 from kws_plugin.decode.network import Recogniser
@@ -25,12 +23,7 @@ def identity_of(model: Model) -> str:
     recogniser = model.system.recogniser
     digest = hashlib.sha256("\n".join([*recogniser.trigram.words, recogniser.lexicon.text()]).encode())
     digest.update(recogniser.trigram.ngrams.unigram_score.tobytes())
-    if model.checker:
-        digest.update(model.checker.settings.source.encode(errors="replace"))
-        return digest.hexdigest()
-    with tempfile.TemporaryDirectory() as folder:
-        recogniser.model.save(Path(folder))
-        for path in sorted(Path(folder).iterdir()):
-            if path.suffix in (".onnx", ".npz"):
-                digest.update(path.read_bytes())
+    digest.update(
+        model.checker.settings.source.encode(errors="replace") if model.checker else recogniser.model.weights
+    )
     return digest.hexdigest()

@@ -20,26 +20,33 @@ class Term:
     def __init__(self, words: Sequence[str], lexicon: Lexicon, system: System) -> None:
         self.words, self.lexicon, self._recogniser = tuple(words), lexicon, system.recogniser
         self._units = sum(len(variants[0]) for variants in system.recogniser.model.spell_term(words, lexicon))
+        self._lenient = system.lenient
         self._own = {
-            "units": self._units,
             "log_units": log(self._units),
             "trigram_score": self._recogniser.term_score(words),
             "unknown_share": self._unknown_share(words),
         }
 
     def features(self, evidence: Evidence) -> Features:
-        posterior = min(max(evidence.posterior, _SUREST), 1 - _SUREST)
-        return self._own | {
+        posterior, whole_cost = (
+            min(max(evidence.posterior, _SUREST), 1 - _SUREST),
+            evidence.filter_cost * self._units,
+        )
+        features = self._own | {
             "log_odds": log(posterior / (1 - posterior)),
             "is_best": evidence.is_best,
-            "unmatched": evidence.posterior == 0,
             "filter_cost": evidence.filter_cost,
-            "whole_filter_cost": evidence.filter_cost * self._units,
-            "rival_cost": evidence.rival_cost,
-            "unmatched_rival_cost": evidence.rival_cost * (evidence.posterior == 0),
-            "unmatched_filter_cost": evidence.filter_cost * self._units * (evidence.posterior == 0),
-            "unmatched_trigram_score": self._own["trigram_score"] * (evidence.posterior == 0),
         }
+        if not self._lenient:
+            return features
+        # Without a posterior, the term's acoustic and trigram scores are set against the best path's.
+        others = {"whole_filter_cost": whole_cost, "rival_cost": evidence.rival_cost, "units": self._units}
+        alone = others | {"trigram_score": self._own["trigram_score"], "bias": 1}
+        return (
+            features
+            | others
+            | {f"unmatched_{name}": x * (evidence.posterior == 0) for name, x in alone.items()}
+        )
 
     def inspected(self, found: Inspection) -> Features:
         """A model that writes letters misspells what it does not know, but rarely into other real words."""

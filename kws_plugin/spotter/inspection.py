@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kws_plugin.acoustic.graph import WORD, word_graph
+from kws_plugin.acoustic.graph import WORD, Spelling, word_graph
 from kws_plugin.acoustic.mixtures import NO_MIXTURES
 from kws_plugin.acoustic.text_model import TextModel
 from kws_plugin.acoustic.topology import BLANK
@@ -36,18 +36,19 @@ class Inspector:
         self._units = sum(len(variants[0]) for variants in spellings)
         # Two more outputs stand for any speech at all and for the start of any word.
         self._anything, self._opening = model.topology.num_outputs, model.topology.num_outputs + 1
-        separator = model.tokens.separator
-        spellings = [[(separator,)], *spellings] if separator else [*spellings, [(self._other(spellings),)]]
+        tokens, last = model.tokens, {variant[-1] for variant in spellings[-1]}
+        # A subword that ends the term starts the next word only after a blank, so it keeps a path of its own.
+        self._openers = np.setdiff1d(np.flatnonzero(tokens.opens_word), list(last))
+        stand_in = min(set(range(1, len(last) + 2)) - last)
+        following: list[Spelling] = [(stand_in,), *((unit,) for unit in last if tokens.opens_word[unit])]
+        spellings = [[(tokens.separator,)], *spellings] if tokens.separator else [*spellings, following]
         graph = word_graph(spellings, model.topology, whole_utterance=True)
-        outputs = graph.outputs.copy()
+        outputs, word = graph.outputs.copy(), graph.nodes[graph.node, WORD]
         outputs[(graph.node == 0) | (graph.node == graph.node.max())] = self._anything
-        if not separator:
-            outputs[graph.nodes[graph.node, WORD] == len(words)] = self._opening
+        self._is_edge = word == (0 if tokens.separator else len(words))
+        if not tokens.separator:
+            outputs[self._is_edge & (outputs == stand_in)] = self._opening
         self._graph = graph._replace(outputs=outputs)
-
-    def _other(self, spellings: list) -> int:
-        """Any unit that does not end the term, to be relabelled."""
-        return min(set(range(1, len(spellings[-1]) + 2)) - {variant[-1] for variant in spellings[-1]})
 
     def inspect(self, scores: np.ndarray, start: float, end: float) -> Inspection | None:
         """For a candidate at these seconds from the first frame. None if the term cannot fit there."""
@@ -61,7 +62,10 @@ class Inspector:
         costs = -ratios[np.arange(len(path)), outputs][1:-1]
         outputs, best = outputs[1:-1], scores.argmax(axis=1)
         written = np.flatnonzero(
-            (outputs != BLANK) & (outputs < self._anything) & (outputs != tokens.separator)
+            (outputs != BLANK)
+            & (outputs < self._anything)
+            & ~self._is_edge[path[1:-1]]
+            & (outputs != tokens.separator)
         )
         first, last = written[0], written[-1] + 1
         inside = best[first:last]
@@ -88,7 +92,7 @@ class Inspector:
         ratios[1:-1][near, :-2] = own[near]
         boundaries = [BLANK, tokens.separator or BLANK]
         ratios[1:-1, boundaries] = own[:, boundaries]
-        ratios[1:-1, self._opening] = own[:, tokens.opens_word].max(axis=1) if tokens.opens_word.any() else 0
+        ratios[1:-1, self._opening] = own[:, self._openers].max(axis=1) if len(self._openers) else 0
         ratios[:, self._anything] = 0
         ratios[:: len(ratios) - 1, [*boundaries, self._opening]] = 0
         return ratios

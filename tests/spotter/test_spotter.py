@@ -9,6 +9,7 @@ import soxr
 from kws_plugin import InputError, Spotter, load_model
 from kws_plugin.calibration import fit_weights
 from kws_plugin.decode.network import Recogniser
+from tests.support.commands import ROOT
 from tests.support.speech import RATE, perform
 
 
@@ -161,3 +162,8 @@ def test_a_huge_boost_does_not_make_a_near_word_sure_or_hide_the_next(model):
         replace(model, system=replace(model.system, recogniser=boosted)), ["château", "musique"], samples
     )
     assert [hit.query for hit in hits] == ["musique"]
+
+
+def test_a_model_of_format_1_still_opens():
+    samples, spans = perform(0.3, "la", "château", "de paris", 0.3)
+    assert_at(spot(load_model(ROOT / "tests/stored/format-1/model"), ["château"], samples), spans[1:2])

@@ -91,7 +91,7 @@ class Recipe:
         return (logits - np.logaddexp.reduce(logits, axis=1, keepdims=True)).astype("f")
 
     def export(self, name, streaming):
-        """The streaming one reads frames that only its state still has, so it fails unless that is passed back."""
+        """The streaming one reads some frames from its state, so it fails unless that is passed back."""
         head = "(float[N, T, 80] x, int64[N] x_lens) => (float[N, U, V] log_probs, int64[N] log_probs_len)"
         body = "frames = Identity(x) log_probs_len = Div(x_lens, four)"
         metadata = {"model_type": "zipformer2_ctc"}
@@ -102,7 +102,8 @@ class Recipe:
                 new_cached = Slice(x, most, chunk, one) new_processed_lens = Add(processed_lens, chunk)"""
             metadata = {"model_type": "zipformer2", "T": "45", "decode_chunk_len": "32"}
         model = onnx.parser.parse_model(f"""<ir_version: 8, opset_import: ["" : 17]> export {head} {{ {body}
-            kept = Slice(frames, three, end, one, four) product = MatMul(kept, matrix) logits = Add(product, offset)
+            kept = Slice(frames, three, end, one, four)
+            product = MatMul(kept, matrix) logits = Add(product, offset)
             log_probs = LogSoftmax(logits) }}""")
         numbers = {"zero": 0, "one": 1, "three": 3, "four": 4, "most": 28, "chunk": 32, "end": 1 << 30}
         constants = {key: np.array([value]) for key, value in numbers.items()} | {

@@ -17,9 +17,9 @@ from tests.support.commands import ROOT, kws
 RATE, RECORDING = 16000, "2803-154320"
 
 
-@pytest.fixture(scope="module")
-def english():
-    return load_model("en-small")
+@pytest.fixture(scope="module", params=["en-small", "en"])
+def english(request):
+    return load_model(request.param)
 
 
 @pytest.fixture(scope="module")
@@ -55,6 +55,39 @@ def test_terms_at_their_times_and_none_inside_a_word(english, speech):
     hits = spot(english, ["accident", "companions", "inevitably", "comfort", "fortune"], speech[0])
     assert [hit.query for hit in hits] == ["inevitably", "accident", "companions"]
     np.testing.assert_allclose([(h.start, h.end) for h in hits], [speech[1][h.query] for h in hits], atol=0.2)
+
+
+def test_chunks_of_any_size_and_a_second_pass_give_the_same_hits(english, speech):
+    samples, spotter = (
+        cut(speech, "companions", 5, 2),
+        Spotter(english, ["companions", "his companions", "the"], threshold=0),
+    )
+    whole = spotter.feed(samples) + spotter.finish()
+    assert len(whole) > 1
+    for size in (1, 160, 22560):
+        chunks = np.split(samples, range(size, len(samples), size))
+        assert [hit for chunk in chunks for hit in spotter.feed(chunk)] + spotter.finish() == whole
+
+
+def test_a_term_twice_a_phrase_across_silence_and_a_name_that_is_not_said(english, speech):
+    one, other = cut(speech, "companions"), cut(speech, "accident")
+    samples = np.concatenate([cut(speech, "companions", 2), one, np.zeros(10 * RATE), other])
+    hits = spot(
+        english, ["companions", "companions accident", "companions okonkwo", "companion ship"], samples
+    )
+    assert [hit.query for hit in hits] == ["companions"] * 2
+
+
+def test_a_query_comes_and_goes_in_mid_word_and_a_near_miss_names_its_level(english, speech):
+    (samples, words), misses = speech, []
+    spotter = Spotter(english, ["inevitably", "accident"], threshold=1, on_near_miss=misses.append)
+    middle = round(sum(words["accident"]) / 2 * RATE)
+    spotter.feed(samples[:middle])
+    spotter.remove("accident")
+    spotter.add("Xq", {"xq": "cum panions"})
+    assert spotter.feed(samples[middle:]) + spotter.finish() == []
+    likely = [miss for miss in misses if miss.score > 0.5 and (english.checker or miss.level == 2)]
+    assert {"inevitably", "Xq"} == {miss.query for miss in likely}
 
 
 def test_a_word_from_the_first_sample_to_the_last_and_after_five_minutes_of_silence(english, speech):

@@ -1,0 +1,89 @@
+"""An index's size and cost, and search times in larger ones made by replicating its real entries."""
+
+import argparse
+import multiprocessing
+import os
+import tempfile
+import time
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from kws_plugin import Index, load_model
+from kws_plugin.archive import database
+from kws_plugin.archive.writer import Recording, Writer
+from kws_plugin.audio.reader import find_audio, open_audio, read_channel
+from kws_plugin.parallel import parallel_map
+from kws_plugin.recipe.trial import cpu_seconds
+from kws_plugin.spotter.archiving import analyser_of
+from kws_plugin.text.queries import read_queries
+
+
+def search_times(path: Path, classes: dict[str, list[str]]) -> str:
+    """In a process of its own, so that the memory is the search's."""
+    report = []
+    with Index(path) as index:
+        for name, queries in classes.items():
+            index.search(queries[-1])
+            times = []
+            for query in queries:
+                started = time.perf_counter()
+                index.search(query)
+                times.append(1e3 * (time.perf_counter() - started))
+            report.append(f"{name} terms: median {np.median(times):.1f} ms, most {max(times):.0f} ms")
+    peak = next(
+        line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmHWM")
+    )
+    return "; ".join([*report, f"{int(peak.split()[1]) * 1024 / 1e6:.0f} MB"])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="holds the audio and queries.txt")
+    parser.add_argument("--model", default="en")
+    parser.add_argument("--hours", type=int, nargs="+", default=[10, 100, 1000])
+    parser.add_argument("--nj", type=int, default=1)
+    options = parser.parse_args()
+    analyser, paths = analyser_of(load_model(options.model)), find_audio(options.folder)
+    model, alphabet = analyser.recogniser.model, analyser.alphabet
+
+    def entries(path: Path) -> list:
+        audio = open_audio(path)
+        return analyser.entries(audio.blocks, audio.rate, audio.channels)
+
+    real = parallel_map(entries, paths, options.nj, "recordings")
+    real_hours, classes = sum(e[0].seconds for e in real) / 3600, dict[str, list[str]](known=[], unknown=[])
+    for query in read_queries(options.folder / "queries.txt"):
+        classes["known" if set(query.text.split()) <= alphabet.word_ids.keys() else "unknown"].append(
+            query.text
+        )
+    with tempfile.TemporaryDirectory() as folder:
+        path, copies = Path(folder, "index"), 0
+        database.create(path, options.model, "", alphabet, analyser.tuning)
+        for hours in [real_hours, *options.hours]:
+            with closing(Writer(path)) as writer:
+                while copies < round(hours / real_hours):
+                    batch = range(copies, min(copies + 10, round(hours / real_hours)))
+                    writer.add(Recording(f"{c}/{n}", 0, 0, "", e) for c in batch for n, e in enumerate(real))
+                    copies = batch.stop
+                writer.finish()
+            with multiprocessing.get_context("spawn").Pool(1) as pool:
+                times = pool.apply(search_times, (path, classes))
+            size = os.path.getsize(path) / 1e6 / (copies * real_hours)
+            print(
+                f"{copies * real_hours:.0f} hours ({copies} copies): {size:.2f} MB an hour; {times}",
+                flush=True,
+            )
+        database.create(Path(folder, "timed"), options.model, "", alphabet, analyser.tuning)
+        with closing(Writer(Path(folder, "timed"))) as writer:
+            alone = indexing = 0.0
+            for file in paths[:: 1 + len(paths) // 4]:
+                alone += cpu_seconds(partial(model.compute, read_channel(open_audio(file), 0, model.rate)))
+                indexing += cpu_seconds(lambda: writer.add([Recording(str(file), 0, 0, "", entries(file))]))  # noqa: B023
+    print(f"indexing, with reading and writing, costs {indexing / alone:.2f} times the acoustic model alone")
+
+
+if __name__ == "__main__":
+    main()
