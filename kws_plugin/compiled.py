@@ -11,14 +11,25 @@ F = TypeVar("F", bound=Callable[..., Any])
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 
 
+def _for_this_numpy(function: F) -> F:
+    """numba names a cache after the function, and NumPy 1, which k2 may need, cannot read NumPy 2's."""
+    function.__qualname__ += "_numpy1" * np.__version__.startswith("1.")
+    return function
+
+
 def compiled(function: F) -> F:
-    return cast(F, numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function))
+    return cast(
+        F,
+        numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")(
+            _for_this_numpy(function)
+        ),
+    )
 
 
 def compiled_in_place(function: F) -> F:
     """For loops that allocate nothing. Without reference counts, passing arrays to helpers is free."""
     options = {"cache": True, "nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "_nrt": False}
-    return cast(F, numba.njit(**options)(function))  # type: ignore[call-overload]
+    return cast(F, numba.njit(**options)(_for_this_numpy(function)))  # type: ignore[call-overload]
 
 
 def inlined(function: F) -> F:

@@ -20,7 +20,7 @@ class CheckerSettings:
 
     source: str  # a Hugging Face model's name or folder
     looser: float = bounded(1.12, 0.1, 10)  # the filter's level is multiplied by this
-    hopeless: float = bounded(0.002, 0, 1)  # below this, a candidate is dropped
+    hopeless: float = bounded(0.0015, 0, 1)  # below this, a candidate is dropped
     likely: float = bounded(0.03, 0, 1)  # above this, it does not wait to share a window
     sure: float = bounded(0.99, 0, 1)  # above this, it is a hit at once
     windows: WindowSettings = field(default_factory=WindowSettings)

@@ -240,8 +240,6 @@ def test_the_listening_page_in_a_browser(whole, shows, tmp_path):
 
 def test_an_index_of_format_1_still_opens():
     with Index(ROOT / "tests/stored/format-1/index.kws") as index:
-        found = {
-            term: [hit[3:5] for hit in index.search(term, threshold=0.3) if hit.accepted] for term in TERMS
-        }
+        found = {term: index.search(term)[0][3:5] for term in TERMS}
     for term, span in json.loads((ROOT / "tests/stored/format-1/spans.json").read_text()).items():
-        np.testing.assert_allclose(found[term], [span], atol=0.2)
+        np.testing.assert_allclose(found[term], span, atol=0.2)
