@@ -1,12 +1,11 @@
 # The built-in model: the CTC system of experiments.yaml in under 10 MB, with a narrower beam.
 data:
   language: en
-  more_test_parts: [calls]
 
 lang: {min_bigram_count: 3, min_trigram_count: 3}
 
 networks:
-  ctc: {kind: ctc, epochs: 30, learning_rate: 0.003, dropout: 0.05, int8: true}
+  ctc: {kind: ctc, epochs: 13, learning_rate: 0.003, dropout: 0.05, int8: true}
 
 filters:
   A-CTC: {model: ctc, recall: 0.994, tolerance: 0, segment_slack: 0}

@@ -1,12 +1,11 @@
 # The papers' experiments on English. docs/settings.md explains each setting.
 data:
   language: en
-  more_test_parts: [calls]
 
 networks:
   mlp: {kind: mlp}
   trap: {kind: trap, epochs: 2}
-  ctc: {kind: ctc, epochs: 30, learning_rate: 0.003, dropout: 0.05}
+  ctc: {kind: ctc, epochs: 13, learning_rate: 0.003, dropout: 0.05, int8: true}
 
 filters:
   Baseline: {model: mono, recall: 0.99, prune: false}
