@@ -19,7 +19,7 @@ from kws_plugin.audio.reader import find_audio, open_audio, read_channel
 from kws_plugin.corpus.stm import read_stm
 from kws_plugin.decode.decoder import Decoder
 from kws_plugin.decode.network import Recogniser
-from kws_plugin.files import read_symbols
+from kws_plugin.files.reading import read_symbols
 from kws_plugin.graph.biased_lang import write_biased_lang
 from kws_plugin.graph.speller import Speller
 from kws_plugin.spotter.k2_level2 import model_lang

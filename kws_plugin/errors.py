@@ -2,6 +2,8 @@
 
 from os import PathLike
 
+_KEPT = 150  # characters at each end
+
 
 class InputError(Exception):
     """Bad input. The message names the source, the place in it and the cause."""
@@ -12,4 +14,10 @@ class InputError(Exception):
         self.place = f"line {place}" if isinstance(place, int) else place
 
     def __str__(self) -> str:
-        return ": ".join(part for part in (self.source, self.place, self.cause) if part)
+        """One line of a readable length, whatever it quotes from the input."""
+        place, cause = (_shortened(part or "") for part in (self.place, self.cause))
+        return " ".join(": ".join(filter(None, (self.source, place, cause))).splitlines())
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= 2 * _KEPT else f"{text[:_KEPT]} ... {text[-_KEPT:]}"

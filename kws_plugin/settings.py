@@ -3,6 +3,7 @@
 import dataclasses
 import difflib
 import math
+import reprlib
 import types
 import typing
 from pathlib import Path
@@ -28,7 +29,7 @@ def _convert(kind: Any, value: Any, source: Path, key: str) -> Any:
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
 
     def mismatch(expected: str) -> InputError:
-        return InputError(source, f"should be {expected}, not {value!r}", key)
+        return InputError(source, f"should be {expected}, not {reprlib.repr(value)}", key)
 
     if origin in (types.UnionType, typing.Union):
         return None if value is None else _convert(arguments[0], value, source, key)
@@ -52,7 +53,7 @@ def _convert(kind: Any, value: Any, source: Path, key: str) -> Any:
     if kind is float and type(value) in (int, str):
         try:
             value = float(value)  # YAML reads 1e-4 as text
-        except ValueError:
+        except (ValueError, OverflowError):
             raise mismatch("a number") from None
     if type(value) is not kind or (kind is float and not math.isfinite(value)):
         raise mismatch(_KIND_NAMES[kind])

@@ -16,7 +16,7 @@ import soundfile
 from kws_plugin.audio.reader import open_audio, read_channel, to_int16
 from kws_plugin.corpus.markup import spoken_words
 from kws_plugin.errors import InputError
-from kws_plugin.files import read_lines
+from kws_plugin.files.reading import read_lines
 from kws_plugin.recipe.stage import run_stage
 
 RATE = 8000

@@ -5,7 +5,7 @@ from tests.support.commands import ROOT, run
 
 # A package imports only from earlier rows.
 LAYERS = [
-    {"errors", "files", "xmlfile", "settings", "parallel", "compiled", "calibration"},
+    {"errors", "files", "settings", "parallel", "compiled", "calibration"},
     {"audio", "text"},
     {"corpus", "acoustic", "lm"},
     {"filter", "decode", "scoring", "training", "report"},

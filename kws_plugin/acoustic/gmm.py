@@ -10,7 +10,9 @@ from kws_plugin.acoustic.mixtures import Mixtures, expand, scores_along
 from kws_plugin.acoustic.model import AcousticModel, FrameStream, TrainedModel
 from kws_plugin.acoustic.topology import Topology
 from kws_plugin.audio.features import FRAME_RATE, FeatureStream, FrontEnd
-from kws_plugin.files import read_arrays, write_arrays
+from kws_plugin.files.arrays import are_offsets, are_scores
+from kws_plugin.files.reading import read_arrays
+from kws_plugin.files.writing import write_arrays
 
 
 class GmmModel(TrainedModel):
@@ -38,6 +40,12 @@ class GmmModel(TrainedModel):
     @classmethod
     def load(cls, folder: Path, front_end: FrontEnd, topology: Topology) -> "GmmModel":
         ubm, mixtures = (Mixtures(**read_arrays(folder / name)) for name in ("ubm.npz", "mixtures.npz"))
+        for (first, table), count in ((ubm, 1), (mixtures, topology.num_outputs)):
+            shape = len(table), 2 * front_end.dimension + 2
+            if not (
+                are_offsets(first, count, len(table)) and np.diff(first).all() and are_scores(shape, table)
+            ):
+                raise ValueError("the mixtures do not fit the topology or the features")
         return cls(front_end, topology, ubm, mixtures)
 
 

@@ -11,7 +11,8 @@ from kws_plugin.acoustic.text_model import TextModel, WindowedModel
 from kws_plugin.acoustic.tokens import PIECES, TOKENS, Tokens, read_pieces, read_tokens
 from kws_plugin.audio.features import FRAME_RATE
 from kws_plugin.errors import InputError
-from kws_plugin.files import read_bytes, write_bytes, write_json
+from kws_plugin.files.reading import read_bytes
+from kws_plugin.files.writing import write_bytes, write_json
 
 _GRAPH = "model.onnx"
 _RATE, _BANDS = 16000, 80

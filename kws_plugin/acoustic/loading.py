@@ -9,7 +9,7 @@ from kws_plugin.acoustic.model import DESCRIPTION, TOPOLOGY, AcousticModel
 from kws_plugin.acoustic.topology import Topology
 from kws_plugin.audio.features import FrontEnd
 from kws_plugin.errors import InputError
-from kws_plugin.files import read_arrays, read_json
+from kws_plugin.files.reading import read_arrays, read_json
 from kws_plugin.settings import parse_settings
 
 
@@ -33,5 +33,5 @@ def load_acoustic(folder: Path) -> AcousticModel:
         from kws_plugin.acoustic.network import NetworkModel  # onnxruntime is slow to load
 
         return NetworkModel.load(folder, description.front_end, topology)
-    except (KeyError, TypeError) as error:
+    except (LookupError, TypeError, ValueError) as error:
         raise InputError(folder, f"the model's arrays are not the expected ones ({error})") from error

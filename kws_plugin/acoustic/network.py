@@ -15,7 +15,8 @@ from kws_plugin.acoustic.tokens import PIECES, Tokens, read_pieces
 from kws_plugin.acoustic.topology import Topology
 from kws_plugin.audio.features import FRAME_RATE, FeatureStream, FrontEnd
 from kws_plugin.errors import InputError
-from kws_plugin.files import read_arrays, read_bytes, write_arrays, write_bytes
+from kws_plugin.files.reading import read_arrays, read_bytes
+from kws_plugin.files.writing import write_arrays, write_bytes
 
 _GRAPH, _PRIOR = "model.onnx", "prior.npz"
 
@@ -63,9 +64,13 @@ class NetworkModel(TrainedModel):
         graph, log_prior = read_bytes(folder / _GRAPH), read_arrays(folder / _PRIOR)["log_prior"]
         pieces = read_pieces(folder / PIECES)
         try:
-            return cls(front_end, topology, graph, log_prior, pieces)
+            model = cls(front_end, topology, graph, log_prior, pieces)
+            scores = model.compute(np.zeros(front_end.rate // 10, np.float32))
         except Exception as error:  # onnxruntime's errors share no narrower base
             raise InputError(folder, f"{_GRAPH} is truncated or damaged") from error
+        if not scores.shape[1:] == log_prior.shape == (topology.num_outputs,):
+            raise InputError(folder, f"{_GRAPH} or {_PRIOR} is from another model")
+        return model
 
 
 class _NetworkStream(FrameStream):

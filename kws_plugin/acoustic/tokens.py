@@ -11,7 +11,7 @@ import numpy as np
 from kws_plugin.acoustic.graph import Spelling
 from kws_plugin.acoustic.topology import ctc_topology
 from kws_plugin.errors import InputError
-from kws_plugin.files import read_bytes, read_symbols
+from kws_plugin.files.reading import read_bytes, read_symbols
 from kws_plugin.text.lexicon import SILENCE, Lexicon
 
 TOKENS, PIECES = "tokens.txt", "bpe.model"

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kws_plugin.files.arrays import are_indices, are_scores
+
 STATES = 3  # at most, per unit
 SILENT_UNIT = 0
 BLANK = 0
@@ -57,7 +59,16 @@ class Topology:
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, np.ndarray]) -> "Topology":
-        return cls(tuple(arrays["units"].tolist()), Hmms(*(arrays[name] for name in Hmms._fields)))
+        units, hmms = tuple(arrays["units"].tolist()), Hmms(*(arrays[name] for name in Hmms._fields))
+        count, classes = len(hmms.outputs), len(hmms.in_context[0])
+        if not (
+            are_indices(hmms.in_context, (2, classes, len(units), len(units) + 1), count, -1)
+            and are_indices(hmms.left_class, (len(units) + 1,), classes)
+            and are_indices(hmms.outputs, (count, STATES), count * STATES, -1)
+            and are_scores((count, STATES), hmms.stay, hmms.advance, hmms.leave)
+        ):
+            raise ValueError("the topology is inconsistent")
+        return cls(units, hmms)
 
 
 def hmm_topology(units: Sequence[str], tying: np.ndarray, stay_probability: np.ndarray) -> Topology:

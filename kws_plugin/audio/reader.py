@@ -1,6 +1,5 @@
 """Audio from files, pipes and raw PCM, as blocks of float samples of shape (samples, channels)."""
 
-import itertools
 import logging
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -15,11 +14,15 @@ import soxr
 
 from kws_plugin.errors import InputError
 
-_FORMATS = "wav sph flac opus ogg oga mp3 mp2 m4a aac aif aiff au caf amr wma mp4 mkv mka mov webm avi"
+_FORMATS = (
+    "wav w64 rf64 sph flac opus ogg oga mp3 mp2 m4a m4b aac ac3 aif aiff aifc au caf amr gsm wma wv"
+    " mp4 m4v mkv mka mov webm avi wmv flv mpg mpeg ts ogv 3gp"
+)
 SUFFIXES = frozenset(f".{name}" for name in _FORMATS.split())
 MIN_RATE, MAX_RATE, MAX_CHANNELS = 4000, 384_000, 64
 _BLOCK_SECONDS = 10
-_SHORT_DATA_CHUNK = re.compile(r"^data : (\d+) \(should be (\d+)\)", re.MULTILINE)
+_SHORT_DATA_CHUNK = re.compile(r"^ *(?:data|SSND) : (\d+) \(should be (\d+)\)", re.MULTILINE)
+_SPHERE_LENGTH = re.compile(rb"\ANIST_1A.*\nsample_count -i (\d+)", re.DOTALL)
 _UNKNOWN_LENGTH = 0x7FFF0000  # recorders on a pipe write about 2**31 or 2**32
 log = logging.getLogger(__name__)
 
@@ -65,8 +68,9 @@ def open_audio(path: Path) -> Audio:
         raise InputError(path, error.strerror or str(error)) from error
     if not path.is_file():
         return open_container(stream, str(path))
-    stream.close()
-    if path.stat().st_size == 0:
+    with stream:
+        header = stream.read(1024)
+    if not header:
         raise InputError(path, "the file is empty")
     try:
         sound = soundfile.SoundFile(bytes(path))
@@ -76,8 +80,10 @@ def open_audio(path: Path) -> Audio:
     if sound.frames == 0 or sound.format == "MP3":
         sound.close()
         return open_container(path.open("rb"), str(path))
-    short = _SHORT_DATA_CHUNK.search(sound.extra_info)
-    if short and int(short[2]) < int(short[1]) < _UNKNOWN_LENGTH:
+    short, sphere = _SHORT_DATA_CHUNK.search(sound.extra_info), _SPHERE_LENGTH.match(header)
+    if (short and int(short[2]) < int(short[1]) < _UNKNOWN_LENGTH) or (
+        sphere and sound.frames < int(sphere[1])
+    ):
         log.warning("%s: the file is cut short after %.2f s", path, sound.frames / sound.samplerate)
     return Audio(str(path), sound.samplerate, sound.channels, _sound_blocks(sound, path), sound.frames)
 
@@ -89,49 +95,25 @@ def _sound_blocks(sound: soundfile.SoundFile, path: Path) -> Iterator[np.ndarray
             while len(block := sound.read(_BLOCK_SECONDS * sound.samplerate, "float32", always_2d=True)):
                 done += len(block)
                 yield block
-        except soundfile.LibsndfileError as error:
-            raise InputError(
-                path, f"damaged audio ({error})", f"after {done / sound.samplerate} s"
-            ) from error
+        except soundfile.LibsndfileError:
+            pass
+        if done >= sound.frames:
+            return
+        length, rate = sound.frames, sound.samplerate
+    # libsndfile stops at the first damage, and drops the block that holds it.
+    position = 0
+    for block in open_container(path.open("rb"), str(path)).blocks:
+        yield block[max(0, done - position) :]
+        position += len(block)
+    if position < length - rate // 10:
+        log.warning("%s: the file is cut short after %.2f s", path, position / rate)
 
 
 def open_container(stream: BufferedIOBase, name: str) -> Audio:
     """Anything that FFmpeg decodes, from a stream that need not be seekable."""
-    import av  # slow to load, and most files do not need it
+    from kws_plugin.audio.containers import decode  # slow to load, and most files do not need it
 
-    try:
-        # Playlists may name other files or hosts: allow no protocol, and read the stream alone.
-        options = {"protocol_whitelist": "none", "probesize": "32768"}
-        container = av.open(stream if stream.seekable() else _Unbuffered(stream), "r", options=options)
-        if not container.streams.audio:
-            raise InputError(name, "there is no audio track")
-        frames = container.decode(audio=0)
-        first = next(frames, None)
-    except (av.FFmpegError, OSError) as error:
-        raise InputError(name, "not audio in a known format (raw PCM needs --rate)") from error
-    if first is None:
-        raise InputError(name, "there are no samples")
-
-    def blocks() -> Iterator[np.ndarray]:
-        to_float, channels = av.AudioResampler("flt"), first.layout.nb_channels
-        done = 0
-        with stream, container:
-            try:
-                for frame in itertools.chain([first], frames, [None]):
-                    for packed in to_float.resample(frame):
-                        done += packed.samples
-                        yield packed.to_ndarray().reshape(-1, channels)
-            except (av.FFmpegError, ValueError) as error:
-                log.warning("%s: unreadable after %.2f s (%s)", name, done / first.sample_rate, error)
-
-    return Audio(name, first.sample_rate, first.layout.nb_channels, blocks())
-
-
-class _Unbuffered:
-    """Hands over whatever a pipe holds, so that a live stream is not held back."""
-
-    def __init__(self, stream: BufferedIOBase) -> None:
-        self.read = stream.read1
+    return Audio(name, *decode(stream, name))
 
 
 def open_pcm(stream: BufferedIOBase, name: str, rate: int) -> Audio:

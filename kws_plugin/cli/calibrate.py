@@ -35,7 +35,7 @@ def calibrate(
       kws calibrate --model en-small --ecf ecf.xml --rttm ref.rttm --kwlist kwlist.xml audio/ my-model
     """
     from kws_plugin.audio.reader import find_audio
-    from kws_plugin.files import atomic_folder
+    from kws_plugin.files.writing import atomic_folder
     from kws_plugin.recipe.calibrate import calibrate as calibrated
     from kws_plugin.scoring.reference import Reference
     from kws_plugin.spotter.loading import load_model

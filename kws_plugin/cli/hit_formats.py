@@ -11,6 +11,7 @@ from kws_plugin.scoring.nist import Detection, format_kwslist, recording_name
 from kws_plugin.text.queries import Query
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_CONTROL_CODES = {code: f"\\x{code:02x}" for code in range(32)}
 
 
 class LiveHit(NamedTuple):
@@ -44,9 +45,7 @@ class HitWriter:
             elif hit.accepted and self._style == "csv":
                 self._table.writerow(map(_as_text, hit[:-1]))
             elif hit.accepted:
-                print(
-                    f"{hit.file}\t{hit.channel}\t{hit.start:.2f}\t{hit.end:.2f}\t{hit.score:.3f}\t{hit.query}"
-                )
+                print(text_row(hit.file, hit.channel, hit.start, hit.end, hit.score, hit.query))
         sys.stdout.flush()
 
     def close(self) -> None:
@@ -60,6 +59,12 @@ class HitWriter:
                 format_kwslist(detections, [query.id for query in self._queries], self._language)
             )
         sys.stdout.flush()
+
+
+def text_row(file: str, channel: int, start: float, end: float, score: float, query: str) -> str:
+    """Tabs, line ends and a terminal's control codes in a name are shown as escapes."""
+    file, query = file.translate(_CONTROL_CODES), query.translate(_CONTROL_CODES)
+    return f"{file}\t{channel}\t{start:.2f}\t{end:.2f}\t{score:.3f}\t{query}"
 
 
 def _as_text(value: object) -> object:

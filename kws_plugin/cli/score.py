@@ -27,7 +27,7 @@ def score(
       kws score --ecf ecf.xml --rttm ref.rttm --kwlist kwlist.xml hits.kwslist.xml
     """
     from kws_plugin.corpus.stm import read_stm
-    from kws_plugin.files import read_text
+    from kws_plugin.files.reading import read_text
     from kws_plugin.scoring.breakdown import Breakdown
     from kws_plugin.scoring.kaldi import KaldiData, read_ctm, search_transcript
     from kws_plugin.scoring.nist import Excerpt, read_kwslist
@@ -38,12 +38,15 @@ def score(
         (s.details.get("condition", ""), Excerpt(s.recording, s.channel + 1, s.start, s.end or s.start))
         for s in (read_stm(stm) if stm else [])
     ]
-    if hits.suffix.lower() == ".xml" or read_text(hits).lstrip().startswith("<"):
+    scored = {excerpt.file for excerpt in reference.excerpts}
+    if hits.suffix.lower() == ".xml" or hits.is_fifo() or read_text(hits).lstrip().startswith("<"):
         detections = read_kwslist(hits, {query.id for query in reference.queries})
+        if detections and scored.isdisjoint(detection.file for detection in detections):
+            raise InputError(hits, f"it names no recording of {ecf}")
     else:
         words = read_ctm(hits)
         words = dict(zip(KaldiData(data).placed(words, hits), words.values(), strict=True)) if data else words
-        if not {word.file for word in words} & {excerpt.file for excerpt in reference.excerpts}:
+        if scored.isdisjoint(word.file for word in words):
             raise InputError(hits, f"it names no recording of {ecf}; if it names utterances, give --data")
         detections = search_transcript(words, reference.excerpts, reference.queries)
     scores = Breakdown(reference, segments).scores(detections)

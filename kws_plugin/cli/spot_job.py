@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from kws_plugin.audio.reader import Audio, list_recordings, open_audio, open_container, open_pcm
 from kws_plugin.calibration import LEAST_LISTED_SCORE
-from kws_plugin.cli.hit_formats import HitWriter, LiveHit
+from kws_plugin.cli.hit_formats import HitWriter, LiveHit, text_row
 from kws_plugin.errors import InputError
 from kws_plugin.parallel import parallel_map
 from kws_plugin.spotter.model import Model
@@ -76,8 +76,8 @@ class SpotJob:
 
     def _spotter(self, name: str, channel: int, rate: int) -> Spotter:
         def explain(miss: NearMiss) -> None:
-            place = f"{name}\t{channel}\t{miss.start:.2f}\t{miss.end:.2f}"
-            tqdm.write(f"{place}\t{miss.score:.3f}\t{miss.query}\trejected by level {miss.level}", sys.stderr)
+            row = text_row(name, channel, miss.start, miss.end, miss.score, miss.query)
+            tqdm.write(f"{row}\trejected by level {miss.level}", sys.stderr)
 
         return Spotter(
             self._model,

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from kws_plugin.errors import InputError
-from kws_plugin.files import decode_text
+from kws_plugin.files.encoding import decode_text
 from kws_plugin.text.queries import Query, numbered, read_queries
 
 

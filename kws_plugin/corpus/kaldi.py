@@ -1,10 +1,11 @@
 """Kaldi data directories: `wav.scp` and `text`, with `segments`, `utt2spk` and `spk2gender` if present."""
 
+import os
 from pathlib import Path
 
 from kws_plugin.corpus.segment import Segment, Source, Transcripts
 from kws_plugin.errors import InputError
-from kws_plugin.files import parse_span, read_lines
+from kws_plugin.files.reading import parse_span, read_lines
 
 _GENDERS = {"m": "male", "f": "female"}
 
@@ -42,7 +43,7 @@ def read_kaldi(folder: Path) -> Transcripts:
 def locate(location: str, folder: Path) -> Source:
     """A relative path is from the recipe's root: the current folder, or else `folder` or one above it."""
     roots = (Path.cwd(), folder.absolute(), *folder.absolute().parents)
-    return Source(str(next((root / location for root in roots if (root / location).exists()), location)))
+    return Source(str(next((root / location for root in roots if os.path.exists(root / location)), location)))
 
 
 def _table(path: Path) -> dict[str, tuple[int, str]]:

@@ -5,12 +5,13 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
-from lhotse import AudioSource, Recording, SupervisionSegment
+from lhotse import AudioSource, Recording, SupervisionSegment, fastcopy
 
 from kws_plugin.corpus.kaldi import locate
 from kws_plugin.corpus.segment import Segment, Source, Transcripts
 from kws_plugin.errors import InputError
-from kws_plugin.files import read_lines, write_text
+from kws_plugin.files.reading import MAX_NUMBER, read_lines
+from kws_plugin.files.writing import write_text
 
 T = TypeVar("T")
 RECORDINGS, SUPERVISIONS, NON_SPEECH = "recordings.jsonl.gz", "supervisions.jsonl.gz", "non_speech.jsonl.gz"
@@ -25,7 +26,15 @@ def _read_manifest(path: Path, parse: Callable[[dict[str, Any]], T]) -> Iterator
     for number, line in read_lines(path):
         try:
             yield number, parse(json.loads(line))
-        except (ValueError, TypeError, KeyError, AttributeError, AssertionError) as error:
+        except (
+            ValueError,
+            TypeError,
+            LookupError,
+            ArithmeticError,
+            AttributeError,
+            AssertionError,
+            RecursionError,
+        ) as error:
             raise InputError(path, f"not a valid manifest entry ({error})", number) from error
 
 
@@ -36,7 +45,7 @@ def read_supervisions(path: Path) -> list[SupervisionSegment]:
 def read_sources(path: Path) -> dict[str, Source]:
     """Where the audio of each recording in a manifest is."""
     sources = {}
-    for number, recording in _read_manifest(path, Recording.from_dict):
+    for number, recording in _read_manifest(path, _checked_recording):
         source = recording.sources[0] if len(recording.sources) == 1 else None
         if source is None or source.type not in ("file", "command") or recording.transforms:
             raise InputError(path, "only one file or command a recording, with no transform, is read", number)
@@ -70,7 +79,7 @@ def read_lhotse(folder: Path) -> Transcripts:
                     item.speaker or item.recording_id,
                     path,
                     number,
-                    item.channel[0] if isinstance(item.channel, list) else item.channel,
+                    item.channel,
                     item.gender,
                     (item.language or "")[:2].lower() or None,
                     item.id,
@@ -82,6 +91,25 @@ def read_lhotse(folder: Path) -> Transcripts:
 
 def _checked_supervision(fields: dict[str, Any]) -> SupervisionSegment:
     item = SupervisionSegment.from_dict(fields)
-    if not (item.start >= 0 and item.duration > 0 and isinstance(item.text, str | None)):
-        raise ValueError("it needs a start from 0, a positive duration and text that is a string")
-    return item
+    if not (0 <= item.start < item.end <= MAX_NUMBER):
+        raise ValueError("it needs a start from 0 and a positive duration")
+    channel = item.channel[0] if isinstance(item.channel, list) else item.channel
+    if type(channel) is not int or channel < 0 or not isinstance(item.custom, dict | None):
+        raise ValueError("its channel should be a number from 0, and `custom` a mapping")
+    _check_texts(item.id, item.recording_id)
+    _check_texts(
+        *(text for text in (item.text, item.speaker, item.gender, item.language) if text is not None)
+    )
+    return fastcopy(item, channel=channel)
+
+
+def _checked_recording(fields: dict[str, Any]) -> Recording:
+    recording = Recording.from_dict(fields)
+    _check_texts(recording.id, *(source.source for source in recording.sources))
+    return recording
+
+
+def _check_texts(*values: object) -> None:
+    for value in values:
+        if not isinstance(value, str) or "\0" in value:
+            raise ValueError(f"{value!r} should be text")

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from bisect import bisect
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,9 +11,10 @@ from pathlib import Path
 from kws_plugin.corpus.audio_sources import loose_name
 from kws_plugin.corpus.segment import Segment
 from kws_plugin.errors import InputError
-from kws_plugin.files import parse_number, parse_span, read_lines
+from kws_plugin.files.reading import parse_number, parse_span, read_lines
 
 _FIRST_HIGH_GRADE = 5
+_OVERLAPPING_ROWS = 50  # far more than people speak at once
 _COLUMNS = ("recording", "start", "end", "grade")
 _NUMBER = re.compile(r"[\d.,]+")
 
@@ -28,11 +30,15 @@ def with_spontaneity(segments: list[Segment], table: Path) -> list[Segment]:
     if not graded.keys() & {loose_name(segment.recording) for segment in segments}:
         raise InputError(table, "no row names a recording of the transcripts")
 
+    for rows in graded.values():
+        rows.sort()
+
     def label(segment: Segment) -> Segment:
         middle = (segment.start + (segment.end or segment.start)) / 2
-        condition = "ungraded"
-        for start, end, grade in graded[loose_name(segment.recording)]:
-            if start <= middle < end:
+        rows, condition = graded[loose_name(segment.recording)], "ungraded"
+        started = bisect(rows, middle, key=lambda row: row[0])
+        for _, end, grade in rows[max(0, started - _OVERLAPPING_ROWS) : started]:
+            if middle < end:
                 condition = "high" if grade >= _FIRST_HIGH_GRADE else "medium"
         return replace(segment, details=segment.details | {"condition": condition})
 
@@ -44,9 +50,10 @@ def _rows(table: Path) -> Iterator[tuple[int, list[str]]]:
     columns, in_header = [0, 1, 2, 3], True
     for number, line in read_lines(table, "#"):
         separator = next((mark for mark in "\t;" if mark in line), "," if line.count(",") >= 3 else " ")
-        fields = [
-            field.strip() for field in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        ]
+        try:
+            fields = [*map(str.strip, next(csv.reader([line], delimiter=separator, skipinitialspace=True)))]
+        except csv.Error as error:
+            raise InputError(table, str(error), number) from error
         in_header = in_header and not any(_NUMBER.fullmatch(field) for field in fields[1:])
         names = [field.lower() for field in fields]
         if in_header and set(_COLUMNS) <= set(names):

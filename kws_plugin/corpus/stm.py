@@ -6,9 +6,9 @@ from pathlib import Path
 from kws_plugin.corpus.markup import without_nist_marks
 from kws_plugin.corpus.segment import Segment
 from kws_plugin.errors import InputError
-from kws_plugin.files import parse_span, read_lines
+from kws_plugin.files.reading import parse_span, read_lines
 
-_LABELS = re.compile(r"<([^<>\s]*,[^<>]*|[oO]?)>")
+_LABELS = re.compile(r"<([^<>\s,]*,[^<>]*|[oO]?)>")
 _IGNORED = "ignore_time_segment_in_scoring"
 _GENDERS = ("male", "female")
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from kws_plugin.corpus.segment import Segment
-from kws_plugin.xmlfile import Element, read_xml
+from kws_plugin.files.xml import Element, read_xml
 
 
 @dataclass

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from kws_plugin.acoustic.model import AcousticModel
 from kws_plugin.errors import InputError
-from kws_plugin.files import read_arrays, read_json, write_arrays, write_json
+from kws_plugin.files.reading import read_arrays, read_json
+from kws_plugin.files.writing import write_arrays, write_json
 from kws_plugin.filter.automaton import PhoneticFilter
 from kws_plugin.filter.settings import FilterSettings
 from kws_plugin.filter.statistics import Statistics

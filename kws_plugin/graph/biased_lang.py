@@ -8,7 +8,7 @@ from pathlib import Path
 
 from kws_plugin.acoustic.tokens import PIECES
 from kws_plugin.errors import InputError
-from kws_plugin.files import atomic_folder
+from kws_plugin.files.writing import atomic_folder
 from kws_plugin.graph.fst import Fst, save_tensors, text_lines
 from kws_plugin.graph.grammar import bias, grammar_fst, needs_twins
 from kws_plugin.graph.hlg import compose_lg, k2_hlg, openfst_hlg

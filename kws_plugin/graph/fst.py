@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kws_plugin.compiled import compiled
-from kws_plugin.files import atomic_path
+from kws_plugin.files.writing import atomic_path
 
 ARC = np.dtype([("source", "i4"), ("target", "i4"), ("input", "i4"), ("output", "i4"), ("score", "f4")])
 _LINES_AT_ONCE = 100_000

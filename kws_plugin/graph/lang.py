@@ -9,7 +9,8 @@ from pathlib import Path
 
 from kws_plugin.acoustic.tokens import DISAMBIGUATION, TOKENS, read_tokens
 from kws_plugin.errors import InputError
-from kws_plugin.files import read_lines, read_symbols, write_text
+from kws_plugin.files.reading import read_lines, read_symbols
+from kws_plugin.files.writing import write_text
 from kws_plugin.graph.fst import Fst, k2_arrays, save_tensors
 from kws_plugin.graph.lexicon_fst import Entries, disambiguated, lexicon_fst
 from kws_plugin.text.lexicon import SILENCE, UNKNOWN, Lexicon

@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from kws_plugin.errors import InputError
-from kws_plugin.files import atomic_path, read_lines
+from kws_plugin.files.reading import read_lines
+from kws_plugin.files.writing import atomic_path
 from kws_plugin.lm.kneser_ney import NEVER
 from kws_plugin.lm.trigram import SPECIAL_WORDS, UNKNOWN_ID, WORD_BITS, Order, Trigram, last_words
 

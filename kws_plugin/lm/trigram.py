@@ -9,7 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from kws_plugin.compiled import compiled, inlined
-from kws_plugin.files import read_arrays, write_arrays
+from kws_plugin.errors import InputError
+from kws_plugin.files.arrays import are_indices, are_offsets, are_scores
+from kws_plugin.files.reading import read_arrays
+from kws_plugin.files.writing import write_arrays
 from kws_plugin.text.lexicon import UNKNOWN
 
 SPECIAL_WORDS = ("<s>", "</s>", UNKNOWN)
@@ -96,7 +99,24 @@ class Trigram:
     @classmethod
     def load(cls, path: Path) -> "Trigram":
         arrays = read_arrays(path)
-        return cls(arrays.pop("words").tobytes().decode().split("\n"), Ngrams(**arrays))
+        if arrays.keys() == {"words", *Ngrams._fields}:
+            words = arrays.pop("words").tobytes().decode(errors="replace").split("\n")
+            if tuple(words[:3]) == SPECIAL_WORDS and _is_whole(Ngrams(**arrays), len(words)):
+                return cls(words, Ngrams(**arrays))
+        raise InputError(path, "the arrays are damaged, or not those of a trigram")
+
+
+def _is_whole(ngrams: Ngrams, words: int) -> bool:
+    bigrams, trigrams = ngrams.bigram_word.size, ngrams.trigram_word.size
+    return (
+        are_scores((words,), ngrams.unigram_score, ngrams.unigram_backoff)
+        and are_scores((bigrams,), ngrams.bigram_score, ngrams.bigram_backoff)
+        and are_scores((trigrams,), ngrams.trigram_score)
+        and are_offsets(ngrams.first_bigram, words, bigrams)
+        and are_offsets(ngrams.first_trigram, bigrams, trigrams)
+        and are_indices(ngrams.bigram_word, (bigrams,), words)
+        and are_indices(ngrams.trigram_word, (trigrams,), words)
+    )
 
 
 @inlined

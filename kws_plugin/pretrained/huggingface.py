@@ -19,7 +19,8 @@ from kws_plugin.acoustic.runtime import open_session
 from kws_plugin.acoustic.text_model import WindowedModel
 from kws_plugin.acoustic.tokens import Tokens
 from kws_plugin.errors import InputError
-from kws_plugin.files import read_json, write_bytes, write_json
+from kws_plugin.files.reading import read_json
+from kws_plugin.files.writing import write_bytes, write_json
 from kws_plugin.settings import parse_settings
 
 CONFIG = "config.json"

@@ -8,7 +8,7 @@ from typing import Any
 from kws_plugin.archive.analysis import Analyser
 from kws_plugin.archive.index import Index
 from kws_plugin.archive.tuning import ArchiveTuning
-from kws_plugin.files import write_json
+from kws_plugin.files.writing import write_json
 from kws_plugin.parallel import progress
 from kws_plugin.recipe import archive_tuning
 from kws_plugin.recipe.archive_tuning import METHODS, compared_costs, unit_divergences, write_index

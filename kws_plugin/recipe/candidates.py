@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from kws_plugin.acoustic.loading import load_acoustic
-from kws_plugin.files import write_json
+from kws_plugin.files.writing import write_json
 from kws_plugin.filter.automaton import PhoneticFilter
 from kws_plugin.filter.cascade import Cascade, passed_spans
 from kws_plugin.filter.storage import load_filter

@@ -6,12 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-import yaml
-
 from kws_plugin.archive.tuning import ArchiveTuning
 from kws_plugin.decode.settings import DecoderSettings
 from kws_plugin.errors import InputError
-from kws_plugin.files import read_text
+from kws_plugin.files.yaml import read_yaml
 from kws_plugin.filter.settings import FilterSettings
 from kws_plugin.recipe.work import MONOPHONES, TRIPHONES
 from kws_plugin.settings import bounded, parse_settings
@@ -94,33 +92,12 @@ def read_config(path: Path | None) -> Config:
     """The defaults, without a file."""
     if path is None:
         return Config()
-    try:
-        fields = yaml.load(read_text(path), _Loader)
-    except yaml.YAMLError as error:
-        mark = getattr(error, "problem_mark", None)
-        cause = getattr(error, "problem", None) or str(error).splitlines()[0]
-        raise InputError(path, f"not valid YAML ({cause})", mark and mark.line + 1) from error
-    except RecursionError as error:
-        raise InputError(path, "the settings are nested too deeply") from error
+    fields = read_yaml(path)
     if fields is None:
         raise InputError(path, "there are no settings")
     conf = parse_settings(Config, fields, path)
     _check_names(conf, path)
     return conf
-
-
-class _Loader(yaml.SafeLoader):
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict:
-        """YAML would silently keep the last of two equal keys."""
-        seen = set()
-        for key, _ in node.value:
-            if isinstance(key, yaml.ScalarNode):
-                if key.value in seen:
-                    raise yaml.MarkedYAMLError(
-                        problem=f"{key.value} is set twice", problem_mark=key.start_mark
-                    )
-                seen.add(key.value)
-        return super().construct_mapping(node, deep)
 
 
 def _check_names(conf: Config, path: Path) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from kws_plugin.corpus.prepare import detect_format, language_of, read_transcripts, write_manifests
 from kws_plugin.corpus.segment import Transcripts
 from kws_plugin.errors import InputError
-from kws_plugin.files import write_json
+from kws_plugin.files.writing import write_json
 from kws_plugin.recipe.config import Config
 from kws_plugin.recipe.stage import run_stage
 from kws_plugin.recipe.work import ECF, EVAL, KWLIST, QUERIES, RTTM, TRAIN, TUNE, CorpusFacts, Work

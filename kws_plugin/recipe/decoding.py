@@ -11,7 +11,7 @@ from kws_plugin.acoustic.loading import load_acoustic
 from kws_plugin.audio.blocks import Blocker
 from kws_plugin.decode.decoder import Decoder
 from kws_plugin.decode.network import Recogniser
-from kws_plugin.files import write_json, write_text
+from kws_plugin.files.writing import write_json, write_text
 from kws_plugin.parallel import parallel_map
 from kws_plugin.recipe.config import Config, RecogniserSettings
 from kws_plugin.recipe.stage import run_stage

@@ -8,7 +8,7 @@ import numpy as np
 
 from kws_plugin.archive.tuning import ArchiveTuning
 from kws_plugin.calibration import LEAST_LISTED_SCORE, Calibration
-from kws_plugin.files import read_json
+from kws_plugin.files.reading import read_json
 from kws_plugin.recipe.config import Config
 from kws_plugin.recipe.spotters import CALIBRATION, headline_spotter, load_system, system_inputs
 from kws_plugin.recipe.stage import run_stage

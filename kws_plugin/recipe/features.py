@@ -11,7 +11,7 @@ from kws_plugin.corpus.audio_sources import open_source
 from kws_plugin.corpus.manifests import NON_SPEECH, RECORDINGS, SUPERVISIONS, read_sources, read_supervisions
 from kws_plugin.corpus.segment import Source
 from kws_plugin.errors import InputError
-from kws_plugin.files import write_json
+from kws_plugin.files.writing import write_json
 from kws_plugin.parallel import parallel_map, parallel_results
 from kws_plugin.recipe.config import Config
 from kws_plugin.recipe.stage import run_stage

@@ -10,7 +10,8 @@ from kws_plugin.acoustic.mixtures import scores_along
 from kws_plugin.acoustic.model import AcousticModel
 from kws_plugin.audio.features import FRAME_RATE
 from kws_plugin.errors import InputError
-from kws_plugin.files import read_text, write_text
+from kws_plugin.files.reading import read_text
+from kws_plugin.files.writing import write_text
 from kws_plugin.parallel import parallel_map
 from kws_plugin.recipe.config import Config
 from kws_plugin.recipe.stage import run_stage

@@ -9,7 +9,8 @@ import numpy as np
 
 from kws_plugin.corpus.manifests import SUPERVISIONS, read_supervisions
 from kws_plugin.errors import InputError
-from kws_plugin.files import read_lines, write_text
+from kws_plugin.files.reading import read_lines
+from kws_plugin.files.writing import write_text
 from kws_plugin.graph.lang import phone_lang
 from kws_plugin.lm.arpa import read_arpa, write_arpa
 from kws_plugin.lm.kneser_ney import estimate_trigram

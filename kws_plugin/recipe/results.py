@@ -4,7 +4,8 @@ import logging
 from pathlib import Path
 from typing import Any
 
-from kws_plugin.files import read_json, write_json, write_text
+from kws_plugin.files.reading import read_json
+from kws_plugin.files.writing import write_json, write_text
 from kws_plugin.recipe.config import Config
 from kws_plugin.recipe.references import excerpt_of
 from kws_plugin.recipe.spotters import headline_spotter

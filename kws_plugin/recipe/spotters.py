@@ -8,7 +8,8 @@ import numpy as np
 
 from kws_plugin.acoustic.loading import load_acoustic
 from kws_plugin.calibration import Calibration, Features, probability
-from kws_plugin.files import read_json, write_json
+from kws_plugin.files.reading import read_json
+from kws_plugin.files.writing import write_json
 from kws_plugin.filter.storage import load_filter
 from kws_plugin.recipe.config import Config, SpotterSettings
 from kws_plugin.recipe.decoding import gather_evidence, load_recogniser

@@ -10,7 +10,8 @@ from dataclasses import asdict
 from pathlib import Path
 
 from kws_plugin.errors import InputError
-from kws_plugin.files import read_json, replace_folder, set_aside, write_json
+from kws_plugin.files.reading import read_json
+from kws_plugin.files.writing import replace_folder, set_aside, write_json
 
 STAMP = ".stage.json"
 log = logging.getLogger(__name__)

@@ -13,7 +13,8 @@ from threadpoolctl import ThreadpoolController
 from kws_plugin.acoustic.graph import Spelling
 from kws_plugin.acoustic.model import AcousticModel
 from kws_plugin.errors import InputError
-from kws_plugin.files import read_arrays, write_arrays, write_text
+from kws_plugin.files.reading import read_arrays
+from kws_plugin.files.writing import write_arrays, write_text
 from kws_plugin.parallel import parallel_map
 from kws_plugin.recipe.work import Work
 from kws_plugin.scoring.nist import Detection, format_kwslist

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from kws_plugin.files import read_json
+from kws_plugin.files.reading import read_json
 from kws_plugin.lm.trigram import Trigram
 from kws_plugin.scoring.reference import ECF, KWLIST, RTTM, Reference
 from kws_plugin.settings import parse_settings

@@ -8,7 +8,7 @@ from kws_plugin.corpus.kaldi import read_kaldi
 from kws_plugin.corpus.segment import Segment
 from kws_plugin.corpus.stm import parse_channel
 from kws_plugin.errors import InputError
-from kws_plugin.files import parse_number, read_lines
+from kws_plugin.files.reading import parse_number, read_lines
 from kws_plugin.scoring.nist import Detection, Excerpt, Word, recording_name
 from kws_plugin.scoring.reference import Reference, joined_excerpts
 from kws_plugin.text.queries import Query

@@ -3,13 +3,12 @@
 from collections.abc import Collection, Iterable
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
-from xml.sax.saxutils import quoteattr
 
 from kws_plugin.audio.reader import SUFFIXES
 from kws_plugin.corpus.stm import parse_channel
 from kws_plugin.errors import InputError
-from kws_plugin.files import parse_number, read_lines
-from kws_plugin.xmlfile import Element, read_xml
+from kws_plugin.files.reading import parse_number, read_lines
+from kws_plugin.files.xml import Element, quoteattr, read_xml
 
 
 class Excerpt(NamedTuple):

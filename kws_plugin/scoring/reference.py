@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from kws_plugin.files import write_text
+from kws_plugin.errors import InputError
+from kws_plugin.files.writing import write_text
 from kws_plugin.scoring import spans
 from kws_plugin.scoring.nist import Detection, Excerpt, Word, format_ecf, format_rttm, read_ecf, read_rttm
 from kws_plugin.text.queries import Query, format_kwlist, read_kwlist
@@ -51,7 +52,10 @@ class Reference:
 
     @classmethod
     def read(cls, ecf: Path, rttm: Path, kwlist: Path) -> "Reference":
-        return cls(read_ecf(ecf), read_rttm(rttm), read_kwlist(kwlist))
+        reference = cls(read_ecf(ecf), read_rttm(rttm), read_kwlist(kwlist))
+        if not any(word[:2] in reference._spans for word in reference.words):
+            raise InputError(rttm, f"it names no recording and channel of {ecf}")
+        return reference
 
     def write(self, folder: Path, language: str) -> None:
         write_text(folder / ECF, format_ecf(self.excerpts, language))

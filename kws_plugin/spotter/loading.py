@@ -12,7 +12,7 @@ from kws_plugin.calibration import Calibration
 from kws_plugin.decode.network import Recogniser
 from kws_plugin.decode.settings import DecoderSettings
 from kws_plugin.errors import InputError
-from kws_plugin.files import read_json
+from kws_plugin.files.reading import read_json
 from kws_plugin.filter.automaton import untrained_filter
 from kws_plugin.lm.trigram import Trigram
 from kws_plugin.pretrained import huggingface

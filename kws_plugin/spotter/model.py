@@ -10,7 +10,8 @@ from kws_plugin.calibration import Calibration
 from kws_plugin.decode.network import Recogniser
 from kws_plugin.decode.settings import DecoderSettings
 from kws_plugin.errors import InputError
-from kws_plugin.files import read_json, read_text, write_json
+from kws_plugin.files.reading import read_json, read_text
+from kws_plugin.files.writing import write_json
 from kws_plugin.filter.storage import load_filter, save_filter
 from kws_plugin.lm.trigram import Trigram
 from kws_plugin.pretrained import huggingface

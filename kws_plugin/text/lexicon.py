@@ -4,10 +4,12 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, MutableMapping
 from dataclasses import dataclass, field
+from itertools import dropwhile
 from pathlib import Path
 
 from kws_plugin.errors import InputError
-from kws_plugin.files import read_lines, write_text
+from kws_plugin.files.reading import read_lines
+from kws_plugin.files.writing import write_text
 from kws_plugin.text.espeak import phonetise
 from kws_plugin.text.normalise import Language
 
@@ -17,7 +19,7 @@ UNKNOWN = "<unk>"
 MAX_VARIANTS = 8
 _VARIANT_NUMBER = re.compile(r"\(\d+\)$")
 _STRESS = re.compile(r"(?<=^[A-Z]{2})[012]$")
-_PROBABILITY = re.compile(r"[01]\.\d+|1")
+_PROBABILITY = re.compile(r"\d+\.\d+(e-\d+)?|\de-\d+|1")
 
 
 @dataclass(frozen=True)
@@ -58,12 +60,11 @@ def distinct_variants(variants: Iterable[Iterable[str]]) -> list[Pronunciation]:
 
 
 def read_lexicon(path: Path, language: Language) -> Lexicon:
-    """Also takes `lexiconp.txt` and CMUdict. Entries like `<unk>` and `!SIL` are the recipe's to define."""
+    """Also takes `lexiconp*.txt` and CMUdict. Entries like `<unk>` and `!SIL` are the recipe's to define."""
     entries: dict[str, list[list[str]]] = {}
     for number, line in read_lines(path, ";;;"):
         word, *phones = unicodedata.normalize("NFC", line).split(" #")[0].split()
-        if len(phones) > 1 and _PROBABILITY.fullmatch(phones[0]):
-            del phones[0]
+        phones = list(dropwhile(_PROBABILITY.fullmatch, phones[:-1])) + phones[-1:]
         if not phones:
             raise InputError(path, f"{word!r} has no pronunciation", number)
         if word[0] not in "<[!#" and SILENCE not in phones:

@@ -38,7 +38,7 @@ _TYPOGRAPHY = str.maketrans(
 )
 _ALREADY_NORMAL_ENGLISH = re.compile(r"[a-z' ]*")
 _WORD = re.compile(r"[^\W\d_]+(?:'[^\W\d_]+)*'?")
-_ELISION = re.compile(r"(?:[cdjlmnsty]|(?:jus|lors|puis|quel|quoi)?qu)'")
+_ELISION = re.compile(r"(?:[cdjlmnsty]|(?:jus|lors|puis|quel|quoi)?qu)'", re.IGNORECASE)
 _MARKED_ACRONYM = re.compile(r"(?<!\S)([!_])([A-Z]{2,})\b")
 _FRENCH_MONSIEUR = re.compile(r"(?<![\w.])M\. (?=[A-ZÉ][a-zé])")
 _SYLLABLES = re.compile(
@@ -63,10 +63,11 @@ def normalise(text: str, language: Language) -> list[str]:
         text = text.replace(symbol, f" {spoken} ")
     words = []
     for word in _WORD.findall(text):
-        while language == "fr" and (elided := _ELISION.match(word.lower())):
-            words.append(elided[0])
-            word = word[elided.end() :]
-        word = word.rstrip("'")
+        stem = 0
+        while language == "fr" and (elided := _ELISION.match(word, stem)):
+            words.append(elided[0].lower())
+            stem = elided.end()
+        word = word[stem:].rstrip("'")
         if _is_initialism(word):
             words.extend(word.lower())
         elif word:

@@ -5,15 +5,18 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from io import StringIO
+from itertools import islice
 from pathlib import Path
-from xml.sax.saxutils import escape, quoteattr
 
 from kws_plugin.errors import InputError
-from kws_plugin.files import read_text
-from kws_plugin.xmlfile import read_xml
+from kws_plugin.files.encoding import decode_text
+from kws_plugin.files.reading import MEGABYTE, read_bytes
+from kws_plugin.files.xml import escape, parse_xml, quoteattr
 
-MAX_QUERIES = 100_000
-_ID, _QUOTED = re.compile(r"\S*\d+"), re.compile(r'"[^"]*"')
+MAX_QUERIES, MAX_LIST_BYTES = 100_000, 30 * MEGABYTE
+_ID, _QUOTED = re.compile(r"\S*\d"), re.compile(r'"[^"]*"')
+_XML = re.compile(rb"[\s\x80-\xff]*<(\?xml|kwlist|!)")  # after any byte-order mark
 _HEADER = re.compile(r"query|queries|terms?|keywords?|kwtext", re.IGNORECASE)
 
 
@@ -29,12 +32,11 @@ def numbered(texts: Iterable[str], first: int = 1) -> list[Query]:
 
 
 def read_queries(path: Path) -> list[Query]:
-    text = read_text(path)  # once, as it may be a pipe
-    if path.suffix.lower() == ".xml" or text.lstrip().startswith(("<?xml", "<kwlist", "<!")):
-        return read_kwlist(path)
-    rows = _rows(text, path)
-    if len(rows) > MAX_QUERIES:
-        raise InputError(path, f"it has more than the limit of {MAX_QUERIES} queries")
+    data = read_bytes(path, MAX_LIST_BYTES)  # once, as it may be a pipe
+    if path.suffix.lower() == ".xml" or _XML.match(data[:400].replace(b"\0", b"")):
+        return _parse_kwlist(data, path)
+    rows = _rows(decode_text(data, path), path)
+    _check_count(len(rows), path)
     if not rows:
         raise InputError(path, "there are no queries")
     if all(len(cells) == 1 for _, cells in rows):
@@ -46,11 +48,16 @@ def read_queries(path: Path) -> list[Query]:
     return [Query(*cells) for _, cells in rows]
 
 
+def _check_count(count: int, path: Path) -> None:
+    if count > MAX_QUERIES:
+        raise InputError(path, f"it has more than the limit of {MAX_QUERIES} queries")
+
+
 def _rows(text: str, path: Path) -> list[tuple[int, list[str]]]:
     """Each line's cells. Spreadsheets quote them, pad rows with empty ones, and add a header."""
-    lines = [
-        (number, line) for number, line in enumerate(text.split("\n", 2 * MAX_QUERIES), 1) if line.strip()
-    ]
+    filled = ((number, line[:-1]) for number, line in enumerate(StringIO(text + "\n"), 1) if line.strip())
+    lines = list(islice(filled, MAX_QUERIES + 2))
+    _check_count(len(lines) - 1, path)  # one may be a header
     separator = "\t"
     if path.suffix.lower() == ".csv" and lines:
         separator = next((mark for mark in "\t;," if mark in _QUOTED.sub("", lines[0][1])), ",")
@@ -61,7 +68,7 @@ def _rows(text: str, path: Path) -> list[tuple[int, list[str]]]:
         cells = line.split(separator)
         if line.startswith('"') or f'{separator}"' in line:
             with suppress(csv.Error):
-                cells = next(csv.reader([line], delimiter=separator, strict=True))
+                cells = next(csv.reader([line.rstrip(" ")], delimiter=separator, strict=True))
         if cells := [cell.strip() for cell in cells if cell.strip()]:
             rows.append((number, cells))
     has_header = path.suffix.lower() in (".csv", ".tsv") and rows and _HEADER.fullmatch(rows[0][1][-1])
@@ -69,8 +76,13 @@ def _rows(text: str, path: Path) -> list[tuple[int, list[str]]]:
 
 
 def read_kwlist(path: Path) -> list[Query]:
+    return _parse_kwlist(read_bytes(path, MAX_LIST_BYTES), path)
+
+
+def _parse_kwlist(data: bytes, path: Path) -> list[Query]:
+    _check_count(data.count(b"<kw "), path)
     queries: dict[str, Query] = {}
-    for keyword in read_xml(path, "kwlist").find("kw"):
+    for keyword in parse_xml(data, path, "kwlist").find("kw"):
         name = keyword.require("kwid")
         text = " ".join(word for element in keyword.find("kwtext") for word in element.text.split())
         if not text:

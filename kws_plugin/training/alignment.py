@@ -9,7 +9,8 @@ from kws_plugin.acoustic.graph import UNIT, WORD, WORD_FINAL, Spelling, StateGra
 from kws_plugin.acoustic.mixtures import Mixtures
 from kws_plugin.acoustic.topology import Topology
 from kws_plugin.acoustic.viterbi import best_path
-from kws_plugin.files import read_arrays, write_arrays
+from kws_plugin.files.reading import read_arrays
+from kws_plugin.files.writing import write_arrays
 
 _RETRY_BEAM_FACTOR = 5
 

@@ -10,7 +10,7 @@ from kws_plugin.acoustic.model import AcousticModel
 from kws_plugin.audio.features import FRAME_RATE, FrontEnd
 from kws_plugin.audio.reader import to_float
 from kws_plugin.errors import InputError
-from kws_plugin.files import read_json
+from kws_plugin.files.reading import read_json
 from kws_plugin.settings import parse_settings
 
 INDEX, SAMPLES, FEATURES = "index.json", "samples.int16", "plp.float32"

@@ -4,7 +4,7 @@ import shutil
 import kaldifst
 import pytest
 
-from kws_plugin.files import read_symbols
+from kws_plugin.files.reading import read_symbols
 from kws_plugin.graph.speller import Speller
 from tests.support.commands import assert_one_error, kws
 from tests.support.graphs import formula, kaldi_best

@@ -19,7 +19,8 @@ python - "$work/en/model.json" "$models/en.json" <<'PYTHON'
 import sys
 from pathlib import Path
 
-from kws_plugin.files import read_json, write_json
+from kws_plugin.files.reading import read_json
+from kws_plugin.files.writing import write_json
 
 fields = read_json(Path(sys.argv[1]))
 write_json(Path(sys.argv[2]), {name: fields[name] for name in ("calibration", "checker", "archive")})

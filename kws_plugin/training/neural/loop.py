@@ -12,7 +12,7 @@ import torch
 from threadpoolctl import threadpool_limits
 from torch import Tensor, nn
 
-from kws_plugin.files import atomic_path
+from kws_plugin.files.writing import atomic_path
 from kws_plugin.parallel import progress
 from kws_plugin.training.neural.settings import NetworkSettings
 

@@ -5,13 +5,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from xml.parsers import expat
+from xml.sax import saxutils
 
 from kws_plugin.errors import InputError
-from kws_plugin.files import decode_text, parse_number, read_bytes
+from kws_plugin.files.encoding import decode_text
+from kws_plugin.files.reading import parse_number, read_bytes
 
 MAX_DEPTH = 64
-_DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
+_DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,200}encoding\s*=\s*["']([\w.-]+)""")
 _DECLARATION = re.compile(r"\A\s*<\?xml[^>]*\?>")
+_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 @dataclass(slots=True)
@@ -50,13 +53,17 @@ class Element:
 
 
 def read_xml(path: Path, root_tag: str) -> Element:
-    data = read_bytes(path)
+    return parse_xml(read_bytes(path), path, root_tag)
+
+
+def parse_xml(data: bytes, path: Path, root_tag: str) -> Element:
     declared = _DECLARED_ENCODING.match(data)
     text = decode_text(data, path, declared[1].decode() if declared else None)
     if not text.strip():
         raise InputError(path, "the file is empty")
     parser = expat.ParserCreate()
     parser.buffer_text = True
+    parser.specified_attributes = True  # a declared default would be copied into every element
     open_elements = [Element("", {}, path, 0)]
 
     def start(tag: str, attributes: dict[str, str]) -> None:
@@ -82,3 +89,11 @@ def read_xml(path: Path, root_tag: str) -> Element:
     if root.tag != root_tag:
         raise root.error(f"expected <{root_tag}>, found <{root.tag}>")
     return root
+
+
+def escape(text: str) -> str:
+    return saxutils.escape(_NOT_IN_XML.sub("\ufffd", text))
+
+
+def quoteattr(text: str) -> str:
+    return saxutils.quoteattr(_NOT_IN_XML.sub("\ufffd", text))
