@@ -41,8 +41,8 @@ def wav2vec2(name: str = "facebook/wav2vec2-base-960h") -> Forms:
         inputs = processor(samples, sampling_rate=RATE, return_tensors="pt").input_values.to(kind)
         return processor.batch_decode(model(inputs).logits.argmax(-1))[0]
 
-    for label, *form in _forms(partial(transformers.AutoModelForCTC.from_pretrained, name)):
-        yield label, partial(transcribe, *form)
+    for label, model, kind in _forms(partial(transformers.AutoModelForCTC.from_pretrained, name)):
+        yield label, partial(transcribe, model, kind)
 
 
 def converted_wav2vec2(name: str = "facebook/wav2vec2-base-960h") -> Forms:

@@ -1,5 +1,6 @@
 """How each reader's time grows, and how soon it refuses: python -m benchmarks.readers."""
 
+import gc
 import gzip
 import resource
 import subprocess
@@ -33,7 +34,7 @@ def seconds_to_read(name: str, path: Path) -> float:
 
 
 def growth(folder: Path, name: str) -> str:
-    usual = _USUAL // 20 if name == "conf.yaml" else _USUAL
+    usual = _USUAL // 40 if name == "conf.yaml" else _USUAL
     small, large = (seconds_to_read(name, write_clean(folder, name, count)) for count in (usual, 10 * usual))
     path, text, worst = write_clean(folder, name, 2), FORMATS[name].text(2), 0.0
     for run in _AWKWARD:  # one long run of a character can make a regular expression quadratic
@@ -69,6 +70,7 @@ def past_limits(folder: Path) -> Iterator[tuple[str, list[str | Path]]]:
 
 
 def main() -> None:
+    gc.disable()  # as good as off in the command too
     cap = partial(resource.setrlimit, resource.RLIMIT_DATA, (_MEMORY_CAP, _MEMORY_CAP))
     with tempfile.TemporaryDirectory() as folder:
         for label, arguments in past_limits(Path(folder)):

@@ -51,10 +51,10 @@ class FrontEnd:
 
     def analyse(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The spectral shape and the log power of each complete window."""
-        size, taper, filters, floor, loudness, basis = self._tables
+        size, taper, (first, bins, weights), floor, loudness, basis = self._tables
         frames, levels = _windows(samples, self.hop, taper, size)
         spectrum = np.fft.rfft(frames)
-        energies = _band_energies(spectrum, *filters, floor)
+        energies = _band_energies(spectrum, first, bins, weights, floor)
         if self.kind == "plp":
             return plp.plp_cepstra(np.cbrt(energies * loudness), basis), levels
         return np.log(energies) - levels[:, None], levels

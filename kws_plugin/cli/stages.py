@@ -40,8 +40,9 @@ def _stage_command(name: str, module: str, function: str, summary: str) -> click
         with needing_extra("recipe"):
             from kws_plugin.recipe.config import read_config
 
+            settings = read_config(conf)  # first, as a stage's imports are slow
             stage = getattr(import_module(f"kws_plugin.recipe.{module}"), function)
-            stage(*(paths[folder] for folder in folders), read_config(conf), nj)
+            stage(*(paths[folder] for folder in folders), settings, nj)
 
     for folder in reversed(folders):
         run = click.argument(folder, type=PATH)(run)

@@ -8,7 +8,7 @@ import yaml
 from kws_plugin.errors import InputError
 from kws_plugin.files.reading import MEGABYTE, read_text
 
-MAX_VALUES = 10_000
+MAX_VALUES = 5000
 
 
 def read_yaml(path: Path) -> Any:

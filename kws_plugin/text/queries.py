@@ -45,7 +45,7 @@ def read_queries(path: Path) -> list[Query]:
     if len(ids) < len(rows):
         line = next(number for number, cells in rows if len(cells) > 1)
         raise InputError(path, "there are several columns: keep one, or an id and a term on every line", line)
-    return [Query(*cells) for _, cells in rows]
+    return [Query(cells[0], cells[1]) for _, cells in rows]
 
 
 def _check_count(count: int, path: Path) -> None:

@@ -75,7 +75,7 @@ REFUSED = {
     "an entity": ("ecf.xml", b'<!DOCTYPE ecf [<!ENTITY a SYSTEM "ref.stm">]><ecf>&a;</ecf>', "entity 'a'"),
     "no text codec": ("ecf.xml", b'<?xml version="1.0" encoding="hex"?><ecf>\xe9</ecf>', "unknown encoding"),
     "a decimal comma": ("hyp.ctm", b"a 1 1,5 0.3 word", "line 1: a time should be a number such as 1.5"),
-    "aliases": ("conf.yaml", LAUGHS.encode(), "limit of 10000 values"),
+    "aliases": ("conf.yaml", LAUGHS.encode(), "limit of 5000 values"),
     "a Python tag": ("conf.yaml", b"data: !!python/name:os.getcwd", "line 1: not valid YAML"),
     "no date": ("conf.yaml", b"\nheadline: 2001-13-45", "line 2: not valid YAML"),
     "no text": (
