@@ -139,7 +139,7 @@ class _Tuning:
         return found
 
     def verdicts(self, model: Model, found: dict[_Take, list], take: _Take) -> list[Verdict]:
-        judge = Judge(model.calibration.weights, model.checker, model.rate)
+        judge = Judge(model.calibration, model.checker, model.rate)
         for number, term in self._terms.items():
             judge.add(number, term)
         blocks = self._blocks(take) if model.checker else [np.zeros(0)] * len(found[take])

@@ -10,10 +10,12 @@ from kws_plugin.acoustic.mixtures import NO_MIXTURES
 from kws_plugin.acoustic.text_model import TextModel
 from kws_plugin.acoustic.topology import BLANK
 from kws_plugin.acoustic.viterbi import best_path
+from kws_plugin.text.distance import phone_distance
 from kws_plugin.text.lexicon import Lexicon
 
 _REACH_SECONDS = 0.3  # how far from the candidate the spelling may lie
 _BARRED = 1000.0  # the cost of a token outside that reach: finite, so that there is always a path
+_FARTHEST_SOUND = 0.25  # edits a phone
 _WORST_FRAME = 6.0  # these models are overconfident, so beyond this a wrong token is simply wrong
 
 
@@ -33,6 +35,7 @@ class Inspector:
 
     def __init__(self, model: TextModel, words: Sequence[str], lexicon: Lexicon) -> None:
         self._model, spellings = model, model.spell_term(words, lexicon)
+        self._words, self._lexicon = tuple(words), lexicon
         self._units = sum(len(variants[0]) for variants in spellings)
         # Two more outputs stand for any speech at all and for the start of any word.
         self._anything, self._opening = model.topology.num_outputs, model.topology.num_outputs + 1
@@ -52,6 +55,26 @@ class Inspector:
 
     def inspect(self, scores: np.ndarray, start: float, end: float) -> Inspection | None:
         """For a candidate at these seconds from the first frame. None if the term cannot fit there."""
+        found = [self._by_spelling(scores, start, end)]
+        if any(word in self._lexicon.respellings for word in self._words):
+            found.append(self._by_sound(scores, start, end))
+        return min(filter(None, found), key=lambda inspection: inspection.cost, default=None)
+
+    def _by_sound(self, scores: np.ndarray, start: float, end: float) -> Inspection | None:
+        """A user who gives a word's sounds does not know how the model would spell it."""
+        tokens, best = self._model.tokens, scores.argmax(axis=1)
+        frames = np.flatnonzero((best != BLANK) & (np.diff(best, prepend=BLANK) != 0))
+        words = (run for run in np.split(frames, np.flatnonzero(tokens.opens_word[best[frames]])) if len(run))
+        inside = (run for run in words if start <= np.median(run) * self._model.frame_seconds <= end)
+        heard = [word for run in inside for word in tokens.read(best[run]).split()]
+        distance = phone_distance(heard, self._words, self._lexicon)
+        if distance > _FARTHEST_SOUND or not all(map(tokens.spell, heard)):
+            return None
+        found = Inspector(self._model, heard, self._lexicon)._by_spelling(scores, start, end)
+        cost = distance * (found.units if found else 0)  # a nat for each wrong phone, roughly
+        return found and found._replace(cost=cost, capped_cost=cost, heard=self._words)
+
+    def _by_spelling(self, scores: np.ndarray, start: float, end: float) -> Inspection | None:
         tokens, step = self._model.tokens, self._model.frame_seconds
         near = slice(max(0, round((start - _REACH_SECONDS) / step)), round((end + _REACH_SECONDS) / step))
         ratios = self._ratios(scores, near)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from kws_plugin.acoustic.text_model import WindowedModel
-from kws_plugin.calibration import Features, probability
+from kws_plugin.calibration import Calibration, Features, probability
 from kws_plugin.settings import bounded
-from kws_plugin.spotter.evidence import Evidence, is_repeated
+from kws_plugin.spotter.evidence import LONGEST_TERM_SECONDS, Evidence, same_occurrence
 from kws_plugin.spotter.features import Term
 from kws_plugin.spotter.inspection import Inspector
 from kws_plugin.spotter.listener import Heard, Listener, WindowSettings
@@ -43,12 +43,12 @@ class Verdict(NamedTuple):
 class Judge:
     """For one stream, whose samples come at `rate`."""
 
-    def __init__(self, weights: dict[str, float], checker: Checker | None, rate: int) -> None:
-        self._weights, self._checker = weights, checker
+    def __init__(self, calibration: Calibration, checker: Checker | None, rate: int) -> None:
+        self._weights, self._threshold, self._checker = calibration.weights, calibration.threshold, checker
         self._listener = checker and Listener(checker.model, rate, checker.settings.windows)
         self._terms: dict[int, Term] = {}
         self._inspectors: dict[int, Inspector] = {}
-        self._recent: list[Evidence] = []
+        self._recent: list[tuple[Evidence, float]] = []
 
     def add(self, number: int, term: Term) -> None:
         self._terms[number] = term
@@ -67,7 +67,7 @@ class Judge:
             score = probability(settings.gate, row)
             if settings.hopeless <= score < settings.sure:
                 self._listener.ask(evidence, score > settings.likely)
-            elif score < settings.hopeless or not is_repeated(evidence, self._recent):
+            elif score < settings.hopeless or self._is_news(evidence, score):
                 verdicts.append(Verdict(evidence, 1, score, row))
         for evidence, heard in self._listener.push(samples, ended):
             if evidence.term in self._terms and (verdict := self._checked(self._checker, evidence, heard)):
@@ -84,7 +84,15 @@ class Judge:
         if not found:
             return None
         place = evidence._replace(start=heard.start + found.start, end=heard.start + found.end)
-        if is_repeated(place, self._recent):
-            return None
         row = term.features(evidence) | term.inspected(found)
-        return Verdict(evidence, 2, probability(self._weights, row), row)
+        score = probability(self._weights, row)
+        return Verdict(evidence, 2, score, row) if self._is_news(place, score) else None
+
+    def _is_news(self, place: Evidence, score: float) -> bool:
+        """Two candidates may lead to the same spot. The second counts only if it makes a hit of a miss."""
+        self._recent = [(old, s) for old, s in self._recent if old.end > place.end - LONGEST_TERM_SECONDS]
+        earlier = [s for old, s in self._recent if old.term == place.term and same_occurrence(old, place)]
+        if earlier and not max(earlier) < self._threshold <= score:
+            return False
+        self._recent.append((place, score))
+        return True

@@ -130,7 +130,13 @@ class Verifier:
         return evidence._replace(rival_cost=float(self._losses[frames % len(self._losses)].sum()))
 
     def _is_decided(self, new: Evidence) -> bool:
-        return any(old.term == new.term and same_occurrence(old, new) for old in self._decided)
+        """A bare candidate may be only the term's beginning, so it yields to a match or a better one."""
+        return any(
+            old.term == new.term
+            and same_occurrence(old, new)
+            and (old.posterior > 0 or (new.posterior == 0 and old.filter_cost <= new.filter_cost))
+            for old in self._decided
+        )
 
     def _consider(self, new: Evidence) -> None:
         if new.start < self._added_at[new.term] - LAG_SECONDS or self._is_decided(new):

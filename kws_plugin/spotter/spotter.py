@@ -43,7 +43,7 @@ class _Stream:
     def __init__(self, model: Model, rate: int, explain: bool) -> None:
         system = model.first_levels
         self.blocker, self.levels = Blocker(rate, model.rate, BLOCK_SECONDS), TwoLevels(system)
-        self.judge = Judge(model.calibration.weights, model.checker, model.rate)
+        self.judge = Judge(model.calibration, model.checker, model.rate)
         self.finder = NearMissFinder(system.phonetic) if explain and system.phonetic else None
 
     def add(self, number: int, term: Term) -> None:

@@ -1,12 +1,12 @@
 import io
 
-import av
 import numpy as np
 import pytest
 import soundfile
 
 from kws_plugin import InputError
 from kws_plugin.audio.reader import open_audio, open_container, read_channel
+from tests.support.containers import write_container
 
 RATE = 16000
 
@@ -24,16 +24,8 @@ def onsets(audio, channel=0):
     return pytest.approx(list((np.flatnonzero(loud[1:] > loud[:-1]) + 1) / 100), abs=0.1)
 
 
-def encode(path, codec, rate=48000, start=0, video=False):
-    with av.open(path, "w") as container:
-        picture = video and container.add_stream("mpeg4", 1, width=16, height=16)
-        sound = container.add_stream(codec, rate, layout="mono")
-        for _ in range(12 * video):
-            container.mux(picture.encode(av.VideoFrame.from_ndarray(np.zeros((16, 16, 3), np.uint8))))
-        frame = av.AudioFrame.from_ndarray(beeps(rate)[None, start * rate :], "flt", "mono")
-        frame.sample_rate, frame.pts = rate, start * rate
-        container.mux(sound.encode(frame) + sound.encode(None))
-    return path
+def encode(path, codec, rate=48000, **options):
+    return write_container(path, codec, beeps(rate), rate, **options)
 
 
 @pytest.mark.parametrize(

@@ -72,6 +72,16 @@ def test_a_bad_query_or_file_is_reported_and_the_rest_still_run(spot, audio, tmp
     assert done.stdout.count("\n") == 1
 
 
+def test_a_list_from_a_spreadsheet_in_the_c_locale_and_a_name_with_a_tab(spot, audio, tmp_path):
+    (tmp_path / "list.csv").write_text(
+        "Term;\n« CHÂTEAU »;\n;\n?!;\n« CHÂTEAU »;\n", "utf-16", newline="\r\n"
+    )
+    locale = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0"}
+    done = spot("--queries", tmp_path / "list.csv", audio.rename(tmp_path / "a\t$(b).wav"), env=locale)
+    assert_one_error(done, "'?!'")
+    assert done.stdout.split("\t")[::5] == [f"{tmp_path}/a\\x09$(b).wav", "« CHÂTEAU »\n"]
+
+
 def test_a_missing_model_is_named(audio, tmp_path):
     assert_one_error(kws("spot", "--model", tmp_path / "none", "-q", "a", audio), tmp_path / "none")
 

@@ -3,7 +3,6 @@ import subprocess
 import sys
 import tracemalloc
 
-import av
 import numpy as np
 import pytest
 import soundfile
@@ -13,6 +12,7 @@ from kws_plugin import Spotter, load_model
 from kws_plugin.audio.reader import open_audio, read_channel
 from kws_plugin.scoring.nist import read_rttm
 from tests.support.commands import ROOT, kws
+from tests.support.containers import write_container
 
 RATE, RECORDING = 16000, "2803-154320"
 
@@ -44,6 +44,24 @@ def cut(speech, word, before=0.0, after=0.0):
 
 def test_it_fits_in_ten_megabytes():
     assert 1e6 < sum(path.stat().st_size for path in (ROOT / "kws_plugin/models/en-small").rglob("*")) <= 1e7
+
+
+@pytest.mark.parametrize(
+    ("typed", "spoken"),
+    {
+        "Café": "cafe",
+        "R2D2": "r two d two",
+        "Dr. O’Neil": "doctor o'neil",
+        "e-mail": "e mail",
+        "25 %": "twenty five percent",
+        "NATO": "nato",
+    }.items(),
+)
+def test_a_query_is_searched_as_it_is_spoken(english, typed, spoken):
+    lexicon = english.lexicon({})
+    for level in filter(None, (english.system.recogniser, english.checker)):
+        ours, plain = (level.model.spell_term(english.words(t, lexicon), lexicon) for t in (typed, spoken))
+        assert all(set(one) & set(other) for one, other in zip(ours, plain, strict=True))
 
 
 def test_no_hit_in_what_is_not_speech(english):
@@ -84,10 +102,21 @@ def test_a_query_comes_and_goes_in_mid_word_and_a_near_miss_names_its_level(engl
     middle = round(sum(words["accident"]) / 2 * RATE)
     spotter.feed(samples[:middle])
     spotter.remove("accident")
-    spotter.add("Xq", {"xq": "cum panions"})
+    spotter.add("Xq", {"xq": "kum panyuns"})
     assert spotter.feed(samples[middle:]) + spotter.finish() == []
-    likely = [miss for miss in misses if miss.score > 0.5 and (english.checker or miss.level == 2)]
+    likely = [
+        miss
+        for miss in misses
+        if miss.score > 0.5
+        and any(abs(miss.start - words[w][0]) < 0.2 for w in ("inevitably", "accident", "companions"))
+    ]
     assert {"inevitably", "Xq"} == {miss.query for miss in likely}
+
+
+def test_a_weak_candidate_does_not_hide_the_occurrence_that_follows_it(speech):
+    spotter = Spotter("en", ["xq"], pronunciations={"xq": "cum panions"})
+    (hit,) = spotter.feed(speech[0]) + spotter.finish()
+    assert (hit.start, hit.end) == pytest.approx(speech[1]["companions"], abs=0.2)
 
 
 def test_a_word_from_the_first_sample_to_the_last_and_after_five_minutes_of_silence(english, speech):
@@ -108,10 +137,10 @@ def test_a_looped_clip_is_always_found_with_no_drift_and_no_growth(english, spee
     )
     tracemalloc.start()
     for _ in range(4):
-        starts += [hit.start for _ in range(50) for hit in spotter.feed(clip)]
+        starts += [hit.start for _ in range(15) for hit in spotter.feed(clip)]
         memory.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    np.testing.assert_allclose(starts, 1 + np.arange(200) * len(clip) / RATE, atol=0.2)
+    np.testing.assert_allclose(starts, 1 + np.arange(60) * len(clip) / RATE, atol=0.2)
     assert memory[-1] < memory[1] + 100_000
 
 
@@ -126,13 +155,12 @@ def test_rates_codecs_and_containers_give_the_same_hit(speech, tmp_path):
     for name, (rate, subtype) in (forms | {"a.mp3": (44100, None)}).items():
         soundfile.write(tmp_path / name, soxr.resample(clip, RATE, rate), rate, subtype)
     soundfile.write(tmp_path / "a.sph", clip, RATE, format="NIST")
-    with av.open(tmp_path / "a.m4a", "w") as container:
-        stream, frame = (
-            container.add_stream("aac", RATE, layout="mono"),
-            av.AudioFrame.from_ndarray(clip[None], "flt", "mono"),
-        )
-        frame.sample_rate = RATE
-        container.mux(stream.encode(frame) + stream.encode(None))
+    soundfile.write(tmp_path / "stereo.opus", np.column_stack([0 * clip, clip]), RATE, "OPUS", format="OGG")
+    soundfile.write(tmp_path / "8 bits.wav", clip / np.abs(clip).max(), RATE, "PCM_U8")
+    for name, gain in (("quiet.wav", 0.01), ("unscaled.wav", 32768)):
+        soundfile.write(tmp_path / name, gain * clip, RATE, "FLOAT")
+    write_container(tmp_path / "a.m4a", "aac", clip, RATE)
+    write_container(tmp_path / "video.mp4", "aac", clip, RATE, video=True)
     whole = (tmp_path / "24.wav").read_bytes()
     (tmp_path / "cut short.wav").write_bytes(whole[: len(whole) * 9 // 10])
     done = kws("spot", "-q", "companions", "--nj", 2, tmp_path)

@@ -115,6 +115,20 @@ def test_a_damaged_or_newer_model_says_which(work, tmp_path):
         load_model(folder)
 
 
+def test_a_wrong_index_never_reaches_a_compiled_loop(work, tmp_path):
+    folder, tried = shutil.copytree(work / "model", tmp_path / "model"), 0
+    for path in folder.rglob("*.npz"):
+        with np.load(path) as stored:
+            arrays = dict(stored)
+        for name in (name for name, array in arrays.items() if array.dtype.kind == "i"):
+            np.savez(path, **arrays | {name: arrays[name] + 10**6})
+            with pytest.raises(InputError, match=str(folder)):
+                load_model(folder)
+            tried += 1
+        np.savez(path, **arrays)
+    assert tried >= 7
+
+
 def test_calibration_recovers_a_logistic_law():
     rng, truth = np.random.default_rng(0), np.array([-1, 2, 0, -0.5, 1, 0.1, 0])
     rows = np.column_stack([np.ones(40_000), rng.normal(1, 2, (40_000, len(truth) - 1))])
