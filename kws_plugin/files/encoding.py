@@ -16,8 +16,11 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _LINE_END = re.compile(r"\r\n?")
-# Mac and DOS keep their accented letters where Windows has signs and capitals that follow no small letter.
-_OTHER_CODE_PAGE = re.compile(rb"[a-z][\x81-\x83\x87-\x8a\x8d-\x90\x9d]")
+_OTHER_CODE_PAGE = re.compile(
+    rb"[a-z][\x81-\x83\x87-\x8a\x8d-\x90\x9d]"  # Mac's and DOS's accents, where Windows has signs
+    rb"|[\xa1-\xaa\xac-\xba\xbc-\xff]{4}"  # a word in another script
+    rb"|\xc3[\xa1-\xbf]"  # UTF-8 beside a stray byte
+)
 _SPREADSHEET_OR_DOCUMENT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"{\\rtf", b"%PDF-")
 
 

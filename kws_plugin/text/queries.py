@@ -1,11 +1,8 @@
 """Lists of queries: one a line, or a NIST kwlist."""
 
-import csv
 import re
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass, field
-from io import StringIO
 from itertools import islice
 from pathlib import Path
 
@@ -13,11 +10,10 @@ from kws_plugin.errors import InputError
 from kws_plugin.files.encoding import decode_text
 from kws_plugin.files.reading import MEGABYTE, read_bytes
 from kws_plugin.files.xml import escape, parse_xml, quoteattr
+from kws_plugin.text.query_rows import query_rows
 
 MAX_QUERIES, MAX_LIST_BYTES = 100_000, 30 * MEGABYTE
-_ID, _QUOTED = re.compile(r"\S*\d"), re.compile(r'"[^"]*"')
 _XML = re.compile(rb"[\s\x80-\xff]*<(\?xml|kwlist|!)")  # after any byte-order mark
-_HEADER = re.compile(r"query|queries|terms?|keywords?|kwtext", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -35,44 +31,22 @@ def read_queries(path: Path) -> list[Query]:
     data = read_bytes(path, MAX_LIST_BYTES)  # once, as it may be a pipe
     if path.suffix.lower() == ".xml" or _XML.match(data[:400].replace(b"\0", b"")):
         return _parse_kwlist(data, path)
-    rows = _rows(decode_text(data, path), path)
+    rows = list(islice(query_rows(decode_text(data, path), path), MAX_QUERIES + 1))
     _check_count(len(rows), path)
     if not rows:
         raise InputError(path, "there are no queries")
-    if all(len(cells) == 1 for _, cells in rows):
-        return numbered(cells[0] for _, cells in rows)
-    ids = {cells[0] for _, cells in rows if len(cells) == 2 and _ID.fullmatch(cells[0])}
-    if len(ids) < len(rows):
-        line = next(number for number, cells in rows if len(cells) > 1)
-        raise InputError(path, "there are several columns: keep one, or an id and a term on every line", line)
-    return [Query(cells[0], cells[1]) for _, cells in rows]
+    if not any(row.id for row in rows):
+        return numbered(row.term for row in rows)
+    queries: dict[str, Query] = {}
+    for line, name, term in rows:
+        if not name or queries.setdefault(name, Query(name, term)).text != term:
+            raise InputError(path, "other terms have an id, so this one needs one of its own", line)
+    return list(queries.values())
 
 
 def _check_count(count: int, path: Path) -> None:
     if count > MAX_QUERIES:
         raise InputError(path, f"it has more than the limit of {MAX_QUERIES} queries")
-
-
-def _rows(text: str, path: Path) -> list[tuple[int, list[str]]]:
-    """Each line's cells. Spreadsheets quote them, pad rows with empty ones, and add a header."""
-    filled = ((number, line[:-1]) for number, line in enumerate(StringIO(text + "\n"), 1) if line.strip())
-    lines = list(islice(filled, MAX_QUERIES + 2))
-    _check_count(len(lines) - 1, path)  # one may be a header
-    separator = "\t"
-    if path.suffix.lower() == ".csv" and lines:
-        separator = next((mark for mark in "\t;," if mark in _QUOTED.sub("", lines[0][1])), ",")
-        # In a list that only has that suffix, a comma is part of a term.
-        separator = separator if all(separator in _QUOTED.sub("", line) for _, line in lines) else "\t"
-    rows = []
-    for number, line in lines:
-        cells = line.split(separator)
-        if line.startswith('"') or f'{separator}"' in line:
-            with suppress(csv.Error):
-                cells = next(csv.reader([line.rstrip(" ")], delimiter=separator, strict=True))
-        if cells := [cell.strip() for cell in cells if cell.strip()]:
-            rows.append((number, cells))
-    has_header = path.suffix.lower() in (".csv", ".tsv") and rows and _HEADER.fullmatch(rows[0][1][-1])
-    return rows[1:] if has_header else rows
 
 
 def read_kwlist(path: Path) -> list[Query]:

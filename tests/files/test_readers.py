@@ -58,6 +58,27 @@ def test_a_damaged_file_is_read_or_named_in_one_line(folder, name, edits, cut):
         assert error.source.startswith(str(folder)) and "\n" not in str(error) and len(str(error)) < 700
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        'sep=,\nA title\n\nnote,Term,id\nx,"Roy, Zoé",a\n,,\n,"new\nyork",b\n',
+        "a1;Roy, Zoé\na2;new york\n",
+        "Query\nRoy, Zoé\nnew york\n",
+        "Roy, Zoé\nnew york\n",
+        '"Roy, Zoé",,\nnew york,,\n',
+    ],
+)
+def test_a_spreadsheets_list(tmp_path, text):
+    (tmp_path / "list.csv").write_text(text, "utf-8")
+    assert [query.text for query in read_queries(tmp_path / "list.csv")] == ["Roy, Zoé", "new york"]
+
+
+@pytest.mark.parametrize("text", ["tax\nterms\n", "K1,tax\nK2,terms\n"])
+def test_a_term_is_not_taken_for_a_header(tmp_path, text):
+    (tmp_path / "list.csv").write_text(text)
+    assert [query.text for query in read_queries(tmp_path / "list.csv")] == ["tax", "terms"]
+
+
 def test_utf_8_and_latin_1_pasted_together(tmp_path):
     assert decode_text("café\n".encode() + "thé\n".encode("latin-1"), tmp_path) == "café\nthé"
 
@@ -65,6 +86,10 @@ def test_utf_8_and_latin_1_pasted_together(tmp_path):
 LAUGHS = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(40))
 REFUSED = {
     "Mac Roman": ("queries.txt", "tea\ncafé\n".encode("mac_roman"), "line 2: this is neither"),
+    "Cyrillic": ("queries.txt", "Москва".encode("cp1251"), "line 1: this is neither"),
+    "a stray byte": ("queries.txt", "café ".encode() + b"\xe9", "line 1: this is neither"),
+    "an id twice": ("queries.txt", b"K1\ta\nK1\tb", "line 2: other terms have an id"),
+    "an open quote": ("queries.csv", b'term\n"a\nb', "line 3: a cell is too long or badly quoted"),
     "a workbook": ("queries.txt", b"PK\x03\x04rest", "save it as plain text"),
     "many queries": ("queries.txt", b"a\n\n\n" * (MAX_QUERIES + 1), "limit of 100000 queries"),
     "many keywords": ("kwlist.xml", b"<kwlist>" + b"<kw />" * (MAX_QUERIES + 1), "limit of 100000 queries"),
