@@ -20,8 +20,8 @@ class CheckerSettings:
 
     source: str  # a Hugging Face model's name or folder
     looser: float = bounded(1.12, 0.1, 10)  # the filter's level is multiplied by this
-    hopeless: float = bounded(0.0015, 0, 1)  # below this, a candidate is dropped
-    likely: float = bounded(0.03, 0, 1)  # above this, it does not wait to share a window
+    hopeless: float = bounded(0.0004, 0, 1)  # below this, a candidate is dropped
+    likely: float = bounded(0.02, 0, 1)  # above this, it does not wait to share a window
     sure: float = bounded(0.99, 0, 1)  # above this, it is a hit at once
     windows: WindowSettings = field(default_factory=WindowSettings)
     gate: dict[str, float] = field(default_factory=dict)  # the weights that give that probability
