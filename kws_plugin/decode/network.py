@@ -17,6 +17,8 @@ from kws_plugin.lm.boost import build_boost
 from kws_plugin.lm.trigram import SPECIAL_WORDS, UNKNOWN_ID, Trigram
 from kws_plugin.text.lexicon import Lexicon
 
+_DEAD_END_SECONDS = 1.2
+
 
 class Recogniser:
     """Read-only once built, so any number of decoders can share it."""
@@ -55,6 +57,7 @@ class Recogniser:
             float(weight),
             float(weight * settings.word_score),
             float(weight * settings.pause_score),
+            round(_DEAD_END_SECONDS / model.frame_seconds),
         )
 
     def term_score(self, words: Sequence[str]) -> float:
@@ -83,13 +86,22 @@ class Overlay:
         self._terms[term], self._stale = ids, True
         if not self._driven:
             return
-        entries = []
+        trees, table, score = self._network.trees, self._network.words, self._recogniser.term_score
         for position, (word, index) in enumerate(zip(words, ids, strict=True)):
-            boosted = (1 - settings.alphas[min(position, 2)]) * self._recogniser.term_score([word])
-            entries += [
-                (index, s, settings.lm_weight * (boosted + settings.word_score)) for s in spellings[word]
-            ]
-        trees = prefix_tree.with_words(self._network.trees, prefix_tree.OVERLAY, entries)
+            boosted = (1 - settings.alphas[min(position, 2)]) * (
+                score(words[: position + 1]) - score(words[:position])
+            )
+            lookaheads = {-1: score([word]) if position else boosted}
+            # A later word is boosted only after the one before it. Promising that boost everywhere would
+            # let paths that never get it crowd out all others.
+            if position:
+                if not table["successors"][previous := ids[position - 1]]:
+                    trees, table["successors"][previous] = prefix_tree.with_stem(trees)
+                lookaheads[int(table["successors"][previous])] = boosted
+            for stem, lookahead in lookaheads.items():
+                weighted = settings.lm_weight * (lookahead + settings.word_score)
+                entries = [(index, spelling, weighted) for spelling in spellings[word]]
+                trees = prefix_tree.with_words(trees, prefix_tree.OVERLAY, entries, stem)
         self._network = self._network._replace(trees=trees)
 
     def remove(self, term: int) -> None:

@@ -37,13 +37,23 @@ def empty_trees(num_units: int) -> Trees:
     )
 
 
-def with_words(trees: Trees, tree: int, words: Sequence[tuple[int, Spelling, float]]) -> Trees:
+def with_stem(trees: Trees) -> tuple[Trees, int]:
+    """Adds a node that no root leads to, whose children will be the first units of a tree of their own."""
+    trees = _with_room(trees, 1, 0)
+    trees.nodes[trees.used[0]] = (0, -1, -1, -1, 0, 0)
+    trees.used[0] += 1
+    return trees, int(trees.used[0]) - 1
+
+
+def with_words(
+    trees: Trees, tree: int, words: Sequence[tuple[int, Spelling, float]], stem: int = -1
+) -> Trees:
     """Adds (word, spelling, look-ahead score) entries, in place where the arrays have room."""
     units = np.fromiter(itertools.chain.from_iterable(spelling for _, spelling, _ in words), np.int32)
     ends = np.cumsum([len(spelling) for _, spelling, _ in words], dtype=np.int64)
     trees = _with_room(trees, len(units), len(words))
     ids, scores = np.array([w[0] for w in words], np.int32), np.array([w[2] for w in words], np.float32)
-    _insert(trees, tree, ids, scores, units, ends)
+    _insert(trees, tree, stem, ids, scores, units, ends)
     return trees
 
 
@@ -77,11 +87,17 @@ def _with_room(trees: Trees, nodes: int, endings: int) -> Trees:
 
 @compiled
 def _insert(
-    trees: Trees, tree: int, words: np.ndarray, scores: np.ndarray, units: np.ndarray, ends: np.ndarray
+    trees: Trees,
+    tree: int,
+    stem: int,
+    words: np.ndarray,
+    scores: np.ndarray,
+    units: np.ndarray,
+    ends: np.ndarray,
 ) -> None:
     roots, nodes, endings, used = trees
     for i in range(len(words)):
-        parent = -1
+        parent = stem
         for unit in units[ends[i - 1] if i else 0 : ends[i]]:
             first = roots[unit, tree] if parent < 0 else nodes[parent].child
             node = first

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kws_plugin.acoustic.topology import STATES, Hmms
+from kws_plugin.acoustic.topology import SILENT_UNIT, STATES, Hmms
 from kws_plugin.compiled import compiled_in_place, inlined
 from kws_plugin.decode.fan_out import FanOut
 from kws_plugin.decode.lattice import PAUSE, Lattice, at
-from kws_plugin.decode.prefix_tree import OVERLAY, Trees
+from kws_plugin.decode.prefix_tree import LEXICON, OVERLAY, Trees
 from kws_plugin.lm.boost import Boost, boosted_score, is_boost_history
-from kws_plugin.lm.trigram import NO_WORD, Ngrams, backed_off_score, find_bigram
+from kws_plugin.lm.trigram import NO_WORD, Ngrams, backed_off_score, find_bigram, find_sorted
 
 _BINS = 128
 _CONTEXT = [
@@ -31,7 +31,8 @@ INSTANCE = np.dtype(
 )
 EXIT = np.dtype([*_CONTEXT, ("score", "f8"), ("origin", "i8")], align=True)
 SLOT = np.dtype([("stamp", "i4"), ("index", "i4")], align=True)
-WORD = np.dtype([("lm_word", "i4"), ("in_overlay", "i4"), ("score", "f8")], align=True)
+# `successors` is the stem of the words that follow this one in a query, or 0.
+WORD = np.dtype([("lm_word", "i4"), ("in_overlay", "i4"), ("successors", "i4"), ("score", "f8")], align=True)
 STATUS = np.dtype(
     [(name, "i8") for name in ("frame", "stamp", "active", "exits")]
     + [(name, "f8") for name in ("best", "beam", "floor", "word_floor")],
@@ -54,6 +55,7 @@ class Network(NamedTuple):
     lm_weight: float
     word_score: float
     pause_score: float
+    dead_end_frames: int  # with no word's end, after which the search is given a way out
 
 
 class Search(NamedTuple):
@@ -172,8 +174,15 @@ def _follow_exit(network: Network, search: Search, source: np.record, scores: np
     inside = source.word == NO_WORD
     first = 0 if inside else 3 * fan_out.first_follower[source.place]
     last = 1 if inside else 3 * fan_out.first_follower[source.place + 1]
-    for k in range(first, last):
-        node = source.place if inside else network.trees.roots[fan_out.followers[k // 3], k % 3]
+    stem = 0 if inside or source.previous == NO_WORD else network.words[source.previous].successors
+    successor, k = nodes[stem].child if stem else -1, first
+    while k < last or successor >= 0:
+        if k < last:
+            node = source.place if inside else network.trees.roots[fan_out.followers[k // 3], k % 3]
+            k += 1
+        else:
+            may_follow = find_sorted(fan_out.followers, first // 3, last // 3, nodes[successor].unit) >= 0
+            node, successor = successor if may_follow else -1, nodes[successor].sibling
         if node >= 0:
             score = source.score - nodes[node].lookahead if inside else source.score + nodes[node].toll
             if score + nodes[node].lookahead > search.status[0].floor:
@@ -282,6 +291,27 @@ def _collect_exits(network: Network, search: Search) -> None:
         if one.word != PAUSE:
             out.older, out.previous = one.previous if one.keeps_previous else NO_WORD, one.word
         _end_word(search, out)
+    last_end = at(search.lattice.nodes, search.lattice.counts[0] - 1).frame
+    if status.frame - last_end >= network.dead_end_frames and status.exits < len(search.exits):
+        _leave_dead_end(network, search)
+
+
+@inlined
+def _leave_dead_end(network: Network, search: Search) -> None:
+    """Lets the best path give up its word for a pause.
+
+    A word that scores far below its look-ahead cannot end within the beam, and would hold a stream for ever.
+    """
+    status = search.status[0]
+    for one in search.instances[: status.active]:
+        for s in range(STATES):
+            if one.score[s] == status.best:
+                out = search.exits[status.exits]
+                out.older, out.previous, out.bigram, out.word = NO_WORD, NO_WORD, -1, NO_WORD
+                out.place, out.unit = network.trees.roots[SILENT_UNIT, LEXICON], SILENT_UNIT
+                out.score, out.origin = status.best, one.origin[s]
+                status.exits += 1
+                return
 
 
 @inlined

@@ -77,7 +77,8 @@ class Verifier:
         if self._margin is not None and len(candidates):
             old = candidates[:0] if self._candidates is None else self._candidates
             self._candidates = np.concatenate([old[old["end"] > self._horizon], candidates])
-            first = max(self._blocks[0][0], round((candidates["start"].min() - self._margin) / self._step))
+            oldest = self._blocks[0][0] if self._blocks else 0  # level 1's model may be ahead of ours
+            first = max(oldest, round((candidates["start"].min() - self._margin) / self._step))
             slack = self._margin / 2 / self._step
             if not self._opened - slack <= first <= max(self._wanted, self._decoder.frame):
                 if first > self._opened:

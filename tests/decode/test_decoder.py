@@ -98,6 +98,21 @@ def test_alpha_zero_gives_the_unbiased_result(kind, seed):
     assert driven.transcribe(frames)[1] == pytest.approx(plain.transcribe(frames)[1], abs=1e-3)
 
 
+@pytest.mark.parametrize("query", [("x", "new"), ("x", "y", "new"), ("removed", "new")])
+def test_a_stream_never_stays_in_a_word_that_cannot_end(query):
+    """`new` is said out of the context that boosts it, and is otherwise too unlikely for the beam."""
+    settings = replace(WIDE, beam=12, word_beam=10, alphas=(1, 1, 1), unknown_word_score=-30)
+    decoder, spellings, _ = setup("ctc-word-ends", 0, settings, query if "x" in query else query[1:])
+    if "removed" in query:
+        decoder.overlay.remove(0)
+    model, silence = decoder.recogniser.model, [0] * 150
+    said = [*model.labels([(2,), (2, 1)]), *silence, *silence, *model.labels(spellings["z"])]
+    frames = np.full((len(said), model.topology.num_outputs), -8, np.float32)
+    frames[np.arange(len(said)), said], frames[1, 3:] = 0, -40
+    frames[:2, 0], frames[1, 1] = -40, -40
+    assert decoder.transcribe(frames)[0][-1] == ("z", len(said) - 2, len(said))
+
+
 def test_removing_a_query_undoes_its_boost():
     plain, _, frames = setup("triphones", 1)
     driven = setup("triphones", 1, query=("y", "new"))[0]
