@@ -8,13 +8,15 @@ import json
 import os
 import signal
 import sys
+import traceback
 from pathlib import Path
 
 from kws_plugin import stages
 from kws_plugin.training.neural import loop
 
 ORDER = """prepare_data prepare_lang compute_features train_gmm align_corpus prepare_references train_networks
-    tune_filters run_filters decode calibrate_spotters spot_acoustically export_model write_results"""
+    tune_filters run_filters decode calibrate_spotters spot_acoustically search_archives export_model
+    write_results"""
 
 
 def die_at_write(number):
@@ -24,6 +26,16 @@ def die_at_write(number):
     )
 
 
+def run_and_exit(name, folders, conf):
+    """A forked child would wait for ever, at a normal exit, for threads that only its parent has."""
+    try:
+        getattr(stages, name)(*folders, stages.read_config(conf), 1)
+    except BaseException:
+        traceback.print_exc()
+        os._exit(1)
+    os._exit(0)
+
+
 def main(corpus, conf, work):
     loop.CHECKPOINT_SECONDS = 0
     kills = {}
@@ -31,8 +43,7 @@ def main(corpus, conf, work):
         for kills[name], write in enumerate([2, 5, 9, 0]):
             if not (child := os.fork()):
                 die_at_write(write)
-                getattr(stages, name)(*[corpus] * (name == "prepare_data"), work, stages.read_config(conf), 1)
-                os._exit(0)
+                run_and_exit(name, [corpus] * (name == "prepare_data") + [work], conf)
             status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
             if status == 0:
                 break
