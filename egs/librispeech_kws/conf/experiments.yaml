@@ -41,3 +41,6 @@ acoustic_spotters:
   GMM: {model: gmm, unit_score: -25, beam: 80, level: 17}
   TRAP: {model: trap, unit_score: -4, level: 10}
   CTC: {model: ctc, unit_score: 0, prior_weight: 0.3, beam: 10, level: 4}
+
+archive:
+  search: {beam: 18, word_beam: 14, max_active: 2000, lm_weight: 0.9, prior_weight: 0.4, unknown_unit_score: -5}
