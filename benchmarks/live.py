@@ -70,7 +70,8 @@ def main() -> None:
     clip = read_channel(open_audio(path), 0, _RATE)[: _CLIP_SECONDS * _RATE]
     words, rng = read_rttm(options.folder / "ref.rttm"), np.random.default_rng(0)
     said = [word.text for word in words if word.file == path.stem and word.end < _CLIP_SECONDS]
-    term = max((word for word in said if said.count(word) == 1), key=len)
+    heard = Spotter("en-small", [word for word in said if said.count(word) == 1]).feed(clip)
+    term = max(heard, key=lambda hit: hit.score).query  # one that every model finds
     queries = [query.text for query in read_queries(options.folder / "queries.txt")]
     longer = sorted({word.text for word in words if len(word.text) > 5})
     many = [" ".join(rng.choice(longer, len(query.split()))) for query in queries * 11]
@@ -94,7 +95,8 @@ def main() -> None:
         print(f"{name}: starts in {seconds:.2f} s, {seconds / peer:.2f} of the peer's time")
         model, costs = load_model(name), []
         spotter = Spotter(model, queries, rate=_RATE)
-        spotter.feed(clip[: 10 * _RATE])
+        # The silence lets level 2 finish with the speech, which is no part of adding a query.
+        spotter.feed(np.pad(clip[: 10 * _RATE], (0, 10 * _RATE)))
         adding = [cpu_seconds(partial(add, spotter, query)) for query in many[-50:]]
         print(f"  adding a query: median {1e3 * np.median(adding):.1f} ms, most {1e3 * max(adding):.1f} ms")
         for asked in (queries, many):

@@ -38,8 +38,9 @@ def query_rows(text: str, path: Path) -> Iterator[Row]:
 
 def _cells(text: str, separator: str, path: Path, quoted: bool = True) -> Iterator[tuple[int, list[str]]]:
     lines = (line.rstrip(" \n") + "\n" for line in StringIO(text))
-    quoting = csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE
-    reader = csv.reader(lines, delimiter=separator, quoting=quoting, strict=True)
+    reader = csv.reader(
+        lines, delimiter=separator, quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE, strict=True
+    )
     try:
         for cells in reader:
             cells = [cell.replace("\n", " ") for cell in cells]
