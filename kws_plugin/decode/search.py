@@ -88,8 +88,14 @@ def advance(network: Network, search: Search, frames: np.ndarray, best_scores: n
                 slot.stamp = 0
         status.stamp += 1
         _step_instances(network, search, scores)
-        for index in range(status.exits):
+        index, retried = 0, -1
+        while index < status.exits:
             _follow_exit(network, search, search.exits[index], scores)
+            if status.active == len(search.instances):
+                _make_room(network, search)
+                if retried != index:  # some of its paths found no room
+                    index, retried = index - 1, index
+            index += 1
         status.frame += 1
         status.stamp += 1
         _collect_exits(network, search)
@@ -116,7 +122,7 @@ def _top(instance: np.record) -> float:
 @compiled_in_place
 def _step_instances(network: Network, search: Search, scores: np.ndarray) -> None:
     """Moves the surviving instances one frame on, and enters them into the hash table."""
-    status, hmms, slots = search.status[0], network.hmms, search.slots
+    status, hmms = search.status[0], network.hmms
     floor, best, kept = status.floor, -np.inf, 0
     for index in range(status.active):
         if _top(search.instances[index]) < floor:
@@ -132,12 +138,33 @@ def _step_instances(network: Network, search: Search, scores: np.ndarray) -> Non
                 best = max(best, one.score[s])
             else:
                 one.score[s] = -np.inf
-        slot = _hash(one.older, one.previous, one.word, one.place, one.hmm)
-        while at(slots, slot).stamp == status.stamp:
-            slot += 1
-        at(slots, slot).stamp, at(slots, slot).index = status.stamp, kept
+        _register(search, kept)
         kept += 1
     status.active, status.best = kept, best
+
+
+@inlined
+def _register(search: Search, index: int) -> None:
+    one, slots, stamp = search.instances[index], search.slots, search.status[0].stamp
+    slot = _hash(one.older, one.previous, one.word, one.place, one.hmm)
+    while at(slots, slot).stamp == stamp:
+        slot += 1
+    at(slots, slot).stamp, at(slots, slot).index = stamp, index
+
+
+@compiled_in_place
+def _make_room(network: Network, search: Search) -> None:
+    """Prunes in mid-frame, so that a full table loses its worst paths and not its latest."""
+    status, kept = search.status[0], 0
+    _narrow_beam(network, search)
+    status.stamp += 1
+    for index in range(status.active):
+        # Only a crowd of equal scores can reach the second bound.
+        if _top(search.instances[index]) >= status.best - status.beam and 2 * kept < len(search.instances):
+            search.instances[kept] = search.instances[index]
+            _register(search, kept)
+            kept += 1
+    status.active = kept
 
 
 @inlined
@@ -170,6 +197,10 @@ def _enter(
 
 @inlined
 def _follow_exit(network: Network, search: Search, source: np.record, scores: np.ndarray) -> None:
+    """Tries the next node of a word; or, after a word, the roots and then the words boosted after it.
+
+    It is one loop because `_enter_node` is inlined, and each copy of it adds to the first compilation.
+    """
     fan_out, nodes = network.fan_out, network.trees.nodes
     inside = source.word == NO_WORD
     first = 0 if inside else 3 * fan_out.first_follower[source.place]

@@ -134,3 +134,18 @@ def test_posterior_equals_brute_force(seed):
     (match,) = decoder.matches(0, ended=True)
     assert (match["start"], match["end"]) == (0, 6)
     assert match["posterior"] == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_full_table_loses_its_worst_paths(seed):
+    """Homophones by the thousand fill the table in one frame, and the likeliest of them comes anywhere."""
+    rng = np.random.default_rng(seed)
+    lexicon = Lexicon("en", {f"w{n}": [("a",)] for n in range(5000)})
+    model, trigram = ToyModel("ctc-word-ends", rng), random_trigram(list(lexicon.entries), rng, 5000)
+    frames = np.full((1, model.topology.num_outputs), -50, np.float32)
+    frames[0, model.labels([(1,)])] = 0
+    settings = replace(WIDE, beam=30, word_beam=30, max_active=200, lm_weight=1, word_score=0)
+    first = {word: trigram.score(word, ["<s>"]) for word in lexicon.entries}
+    decoder = Decoder(Recogniser(model, lexicon, trigram, settings), 5)
+    decoder.restart(new_sentence=True)
+    assert decoder.advance(frames)[0] == pytest.approx(max(first.values()), abs=1e-3)
