@@ -4,6 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from kws_plugin.acoustic.pauses import WithoutPauses
+from kws_plugin.acoustic.text_model import WindowedModel
 from kws_plugin.acoustic.tokens import Tokens
 from kws_plugin.archive.alphabet import Alphabet
 from kws_plugin.archive.entry import NOTHING, SLOT_ARC, TICK_SECONDS, WORD, Entry, best_arcs
@@ -53,7 +55,8 @@ class Analyser:
 class _Channel:
     def __init__(self, analyser: Analyser, rate: int) -> None:
         self._analyser, model = analyser, analyser.recogniser.model
-        self._blocker, self._stream = Blocker(rate, model.rate, _BLOCK_SECONDS), model.stream()
+        self._blocker = Blocker(rate, model.rate, _BLOCK_SECONDS)
+        self._stream = WithoutPauses(model) if isinstance(model, WindowedModel) else model.stream()
         self._decoder, self._step = Decoder(analyser.recogniser, 30, driven=False), model.frame_seconds
         self._words, self._arcs = [np.zeros(0, WORD)], [np.zeros(0, SLOT_ARC)]
         self._settled = 0  # the frame up to which words have been taken
