@@ -61,6 +61,20 @@ def list_recordings(paths: Iterable[Path], report: Callable[[InputError], None])
         yield from found
 
 
+def refusals_of_all(paths: Iterable[Path]) -> list[InputError]:
+    """Why each cannot be opened; or nothing, if one may be. It is quick to ask before a model is loaded."""
+    errors = []
+    for path in paths:
+        if path.exists() and not path.is_file():  # a folder, or a pipe that can be read only once
+            return []
+        try:
+            open_audio(path)
+            return []
+        except InputError as error:
+            errors.append(error)
+    return errors
+
+
 def open_audio(path: Path) -> Audio:
     try:
         stream = path.open("rb")
@@ -81,14 +95,16 @@ def open_audio(path: Path) -> Audio:
         sound.close()
         return open_container(path.open("rb"), str(path))
     short, sphere = _SHORT_DATA_CHUNK.search(sound.extra_info), _SPHERE_LENGTH.match(header)
-    if (short and int(short[2]) < int(short[1]) < _UNKNOWN_LENGTH) or (
+    is_short = (short and int(short[2]) < int(short[1]) < _UNKNOWN_LENGTH) or (
         sphere and sound.frames < int(sphere[1])
-    ):
-        log.warning("%s: the file is cut short after %.2f s", path, sound.frames / sound.samplerate)
-    return Audio(str(path), sound.samplerate, sound.channels, _sound_blocks(sound, path), sound.frames)
+    )
+    blocks = _sound_blocks(sound, path, bool(is_short))
+    return Audio(str(path), sound.samplerate, sound.channels, blocks, sound.frames)
 
 
-def _sound_blocks(sound: soundfile.SoundFile, path: Path) -> Iterator[np.ndarray]:
+def _sound_blocks(sound: soundfile.SoundFile, path: Path, is_short: bool) -> Iterator[np.ndarray]:
+    if is_short:
+        _warn_cut_short(path, sound.frames / sound.samplerate)
     with sound:
         done = 0
         try:
@@ -106,7 +122,11 @@ def _sound_blocks(sound: soundfile.SoundFile, path: Path) -> Iterator[np.ndarray
         yield block[max(0, done - position) :]
         position += len(block)
     if position < length - rate // 10:
-        log.warning("%s: the file is cut short after %.2f s", path, position / rate)
+        _warn_cut_short(path, position / rate)
+
+
+def _warn_cut_short(path: Path, seconds: float) -> None:
+    log.warning("%s: the file is cut short after %.2f s", path, seconds)
 
 
 def open_container(stream: BufferedIOBase, name: str) -> Audio:

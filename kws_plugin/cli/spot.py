@@ -47,11 +47,15 @@ def spot(
     if rate is not None and "-" not in audio:
         raise click.UsageError("--rate describes raw PCM on standard input: give - as the audio")
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # as in `kws spot ... | head`
-    from kws_plugin.cli.spot_job import SpotJob
+    from kws_plugin.audio.reader import refusals_of_all
     from kws_plugin.cli.typed import gather_pronunciations, gather_queries
-    from kws_plugin.spotter.loading import load_model
 
     asked, ways = gather_queries(terms, queries), gather_pronunciations(pronounce)
+    if "-" not in audio and (errors := refusals_of_all(map(Path, audio))):
+        sys.exit("\n".join(f"error: {error}" for error in errors))
+    from kws_plugin.cli.spot_job import SpotJob
+    from kws_plugin.spotter.loading import load_model
+
     job = SpotJob(load_model(model, backend=backend), asked, style, threshold, ways, near_misses)
     if not job.run(audio, rate, nj):
         sys.exit(1)

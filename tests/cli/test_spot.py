@@ -90,3 +90,7 @@ def test_pronounce_and_near_misses(spot, audio):
     done = spot("-q", "Xyz", "--pronounce", "xyz=chat tôt", "--near-misses", "--threshold", 1, audio)
     assert (done.returncode, done.stdout) == (0, "")
     assert done.stderr.endswith("\tXyz\trejected by level 2\n")
+
+
+def test_unreadable_audio_is_refused_before_a_model_is_loaded(tmp_path):
+    assert_one_error(kws("spot", "--model", tmp_path / "none", "-q", "a", tmp_path / "b.wav"), "b.wav")
