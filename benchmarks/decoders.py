@@ -25,7 +25,7 @@ from kws_plugin.graph.speller import Speller
 from kws_plugin.spotter.k2_level2 import model_lang
 from kws_plugin.text.queries import read_queries
 
-_BEAM, _ACTIVE = 30.0, 20_000
+_BEAM, _ACTIVE = 22.0, 10_000
 
 
 def main() -> None:
@@ -96,6 +96,11 @@ def main() -> None:
                 seconds[name] += time.process_time() - started
             same.update(f"{a} and {b}" for a, b in itertools.combinations(found, 2) if found[a] == found[b])
             same["all three"] += len(set(found.values())) == 1
+            if len(set(found.values())) > 1:
+                common = set.intersection(*map(set, found.values()))
+                print(
+                    {name: [w for w in best if w not in common] for name, best in found.items()}, flush=True
+                )
     print(f"{len(segments)} segments, {len(terms)} queries; the same words:", dict(same))
     print(
         "CPU time, as a share of ours:",
