@@ -27,10 +27,10 @@ def score(
       kws score --ecf ecf.xml --rttm ref.rttm --kwlist kwlist.xml hits.kwslist.xml
     """
     from kws_plugin.corpus.stm import read_stm
-    from kws_plugin.files.reading import read_text
+    from kws_plugin.files.reading import is_xml, read_bytes
     from kws_plugin.scoring.breakdown import Breakdown
-    from kws_plugin.scoring.kaldi import KaldiData, read_ctm, search_transcript
-    from kws_plugin.scoring.nist import Excerpt, read_kwslist
+    from kws_plugin.scoring.kaldi import KaldiData, parse_ctm, search_transcript
+    from kws_plugin.scoring.nist import Excerpt, parse_kwslist
     from kws_plugin.scoring.reference import Reference
 
     reference = Reference.read(ecf, rttm, kwlist)
@@ -39,12 +39,13 @@ def score(
         for s in (read_stm(stm) if stm else [])
     ]
     scored = {excerpt.file for excerpt in reference.excerpts}
-    if hits.suffix.lower() == ".xml" or hits.is_fifo() or read_text(hits).lstrip().startswith("<"):
-        detections = read_kwslist(hits, {query.id for query in reference.queries})
+    content = read_bytes(hits, in_lines=True)  # once, as it may be a pipe
+    if hits.suffix.lower() == ".xml" or is_xml(content):
+        detections = parse_kwslist(content, hits, {query.id for query in reference.queries})
         if detections and scored.isdisjoint(detection.file for detection in detections):
             raise InputError(hits, f"it names no recording of {ecf}")
     else:
-        words = read_ctm(hits)
+        words = parse_ctm(content, hits)
         words = dict(zip(KaldiData(data).placed(words, hits), words.values(), strict=True)) if data else words
         if scored.isdisjoint(word.file for word in words):
             raise InputError(hits, f"it names no recording of {ecf}; if it names utterances, give --data")

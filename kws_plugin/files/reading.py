@@ -21,6 +21,7 @@ MEGABYTE = 1_000_000
 MAX_LINE_BYTES, MAX_EXPANSION, MAX_NUMBER = MEGABYTE, 100, 1e9
 _ALWAYS_EXPANDED = 50 * MEGABYTE
 _LINE = re.compile(r"^.*", re.MULTILINE)
+_XML = re.compile(rb"[\s\x80-\xff]*<(\?xml|kws?list|!)")  # after any byte-order mark
 
 
 def read_bytes(path: Path, limit: int | None = None, in_lines: bool = False) -> bytes:
@@ -47,9 +48,14 @@ def read_bytes(path: Path, limit: int | None = None, in_lines: bool = False) -> 
         raise InputError(path, error.strerror or str(error)) from error
 
 
+def is_xml(data: bytes) -> bool:
+    return bool(_XML.match(data[:400].replace(b"\0", b"")))
+
+
 def _pieces(stream: BufferedIOBase, path: Path, in_lines: bool) -> Iterator[bytes]:
     line, open_line = 1, 0
     while piece := stream.read(MAX_LINE_BYTES):
+        in_lines &= line > 1 or open_line > 0 or not is_xml(piece)  # programs write XML as one line
         if in_lines:
             ends = [at for end in b"\n\r" for at in (piece.find(end), piece.rfind(end)) if at >= 0]
             if open_line + min(ends, default=len(piece)) > MAX_LINE_BYTES:
@@ -65,7 +71,11 @@ def read_text(path: Path, limit: int | None = None) -> str:
 
 def read_lines(path: Path, comment: str | None = None) -> Iterator[tuple[int, str]]:
     """Numbered and stripped lines, without the blank ones and the comments."""
-    for number, match in enumerate(_LINE.finditer(decode_text(read_bytes(path, in_lines=True), path)), 1):
+    return split_lines(read_bytes(path, in_lines=True), path, comment)
+
+
+def split_lines(data: bytes, path: Path, comment: str | None = None) -> Iterator[tuple[int, str]]:
+    for number, match in enumerate(_LINE.finditer(decode_text(data, path)), 1):
         line = match[0].strip()
         if line and not (comment and line.startswith(comment)):
             yield number, line

@@ -8,7 +8,7 @@ from kws_plugin.corpus.kaldi import read_kaldi
 from kws_plugin.corpus.segment import Segment
 from kws_plugin.corpus.stm import parse_channel
 from kws_plugin.errors import InputError
-from kws_plugin.files.reading import parse_number, read_lines
+from kws_plugin.files.reading import parse_number, read_bytes, read_lines, split_lines
 from kws_plugin.scoring.nist import Detection, Excerpt, Word, recording_name
 from kws_plugin.scoring.reference import Reference, joined_excerpts
 from kws_plugin.text.queries import Query
@@ -56,9 +56,13 @@ class KaldiData:
 
 
 def read_ctm(path: Path) -> dict[Word, float]:
+    return parse_ctm(read_bytes(path, in_lines=True), path)
+
+
+def parse_ctm(data: bytes, path: Path) -> dict[Word, float]:
     """Each word with its confidence, which is 1 if there is none."""
     words = {}
-    for number, line in read_lines(path, ";;"):
+    for number, line in split_lines(data, path, ";;"):
         if len(fields := line.split()) < 5:
             raise InputError(path, "expected: file channel start duration word [confidence]", number)
         start, duration = (parse_number(fields[i], "a time", path, number) for i in (2, 3))

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from kws_plugin.audio.reader import SUFFIXES
 from kws_plugin.corpus.stm import parse_channel
 from kws_plugin.errors import InputError
-from kws_plugin.files.reading import parse_number, read_lines
-from kws_plugin.files.xml import Element, quoteattr, read_xml
+from kws_plugin.files.reading import parse_number, read_bytes, read_lines
+from kws_plugin.files.xml import Element, parse_xml, quoteattr, read_xml
 
 
 class Excerpt(NamedTuple):
@@ -105,8 +105,12 @@ def format_ctm(words: Iterable[Word]) -> str:
 
 
 def read_kwslist(path: Path, query_ids: Collection[str]) -> list[Detection]:
+    return parse_kwslist(read_bytes(path), path, query_ids)
+
+
+def parse_kwslist(data: bytes, path: Path, query_ids: Collection[str]) -> list[Detection]:
     detections = []
-    for group in read_xml(path, "kwslist").find("detected_kwlist"):
+    for group in parse_xml(data, path, "kwslist").find("detected_kwlist"):
         query = group.require("kwid")
         if query not in query_ids:
             raise group.error(f"{query} is not in the kwlist")

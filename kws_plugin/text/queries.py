@@ -1,6 +1,5 @@
 """Lists of queries: one a line, or a NIST kwlist."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import islice
@@ -8,12 +7,11 @@ from pathlib import Path
 
 from kws_plugin.errors import InputError
 from kws_plugin.files.encoding import decode_text
-from kws_plugin.files.reading import MEGABYTE, read_bytes
+from kws_plugin.files.reading import MEGABYTE, is_xml, read_bytes
 from kws_plugin.files.xml import escape, parse_xml, quoteattr
 from kws_plugin.text.query_rows import query_rows
 
 MAX_QUERIES, MAX_LIST_BYTES = 100_000, 30 * MEGABYTE
-_XML = re.compile(rb"[\s\x80-\xff]*<(\?xml|kwlist|!)")  # after any byte-order mark
 
 
 @dataclass(frozen=True)
@@ -29,7 +27,7 @@ def numbered(texts: Iterable[str], first: int = 1) -> list[Query]:
 
 def read_queries(path: Path) -> list[Query]:
     data = read_bytes(path, MAX_LIST_BYTES)  # once, as it may be a pipe
-    if path.suffix.lower() == ".xml" or _XML.match(data[:400].replace(b"\0", b"")):
+    if path.suffix.lower() == ".xml" or is_xml(data):
         return _parse_kwlist(data, path)
     rows = list(islice(query_rows(decode_text(data, path), path), MAX_QUERIES + 1))
     _check_count(len(rows), path)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.commands import ROOT, assert_one_error, run
+from tests.support.commands import ROOT, assert_one_error, kws, run
 
 FILES = {
     "data/wav.scp": "call-A sph2pipe -c 1 call.sph |\ncall-B sph2pipe -c 2 call.sph |\n",
@@ -35,4 +35,10 @@ def test_a_ctm_of_utterances_is_scored_against_a_data_directory(tmp_path, monkey
     scores = json.loads(Path("out/scores.json").read_text())
     assert (scores["f"], scores["mtwv"]) == pytest.approx((2 / 3, 0.75))
     assert scores["atwv"] == pytest.approx(0.75 - 999.9 / 3598 / 2)
+    options = ["--json", "--ecf", "k w s/ecf.xml", "--rttm", "k w s/ref.rttm", "--kwlist", "k w s/kwlist.xml"]
+    piped = kws("score", *options, "--data", "data", "/dev/stdin", stdin=FILES["hyp.ctm"].encode())
+    assert json.loads(piped.stdout) == scores
+    hit = '<kw file="call" channel="2" tbeg="510" dur="0.3" score="1" decision="YES"/>'
+    one_line = f'<kwslist>{" " * 2_000_000}<detected_kwlist kwid="KW-2">{hit}</detected_kwlist></kwslist>'
+    assert json.loads(kws("score", *options, "/dev/stdin", stdin=one_line.encode()).stdout)["atwv"] == 0.25
     assert_one_error(run(ROOT / "local/score_kws.sh", "data", "k w s", "other.ctm", "out"), "other.ctm", "u9")
