@@ -65,10 +65,12 @@ class NetworkModel(TrainedModel):
         pieces = read_pieces(folder / PIECES)
         try:
             model = cls(front_end, topology, graph, log_prior, pieces)
-            scores = model.compute(np.zeros(front_end.rate // 10, np.float32))
         except Exception as error:  # onnxruntime's errors share no narrower base
             raise InputError(folder, f"{_GRAPH} is truncated or damaged") from error
-        if not scores.shape[1:] == log_prior.shape == (topology.num_outputs,):
+        takes, gives = (
+            ends[0].shape[2:] for ends in (model.session.get_inputs(), model.session.get_outputs())
+        )
+        if takes != [front_end.dimension] or not gives == [*log_prior.shape] == [topology.num_outputs]:
             raise InputError(folder, f"{_GRAPH} or {_PRIOR} is from another model")
         return model
 
