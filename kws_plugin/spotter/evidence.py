@@ -40,13 +40,19 @@ def with_filter_cost(evidence: Evidence, candidates: np.ndarray, margin: float) 
     return evidence._replace(filter_cost=float(costs.min())) if len(costs) else None
 
 
-def is_repeated(place: Evidence, recent: list[Evidence]) -> bool:
-    """Two candidates may lead to the same spot. If this one is new, it joins the `recent` ones."""
-    recent[:] = [old for old in recent if old.end > place.end - LONGEST_TERM_SECONDS]
-    if any(old.term == place.term and same_occurrence(old, place) for old in recent):
+class Recent:
+    """Two candidates may lead to the same spot. The second counts only if it makes a hit of a miss."""
+
+    def __init__(self) -> None:
+        self._places: list[tuple[Evidence, bool]] = []
+
+    def admit(self, place: Evidence, is_hit: bool = False) -> bool:
+        self._places = [seen for seen in self._places if seen[0].end > place.end - LONGEST_TERM_SECONDS]
+        earlier = [hit for old, hit in self._places if old.term == place.term and same_occurrence(old, place)]
+        if earlier and (any(earlier) or not is_hit):
+            return False
+        self._places.append((place, is_hit))
         return True
-    recent.append(place)
-    return False
 
 
 def placed(matches: np.ndarray, candidates: np.ndarray, offset: float, step: float) -> list[Evidence]:

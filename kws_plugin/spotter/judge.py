@@ -8,7 +8,7 @@ import numpy as np
 from kws_plugin.acoustic.text_model import WindowedModel
 from kws_plugin.calibration import Calibration, Features, probability
 from kws_plugin.settings import bounded
-from kws_plugin.spotter.evidence import LONGEST_TERM_SECONDS, Evidence, same_occurrence
+from kws_plugin.spotter.evidence import Evidence, Recent
 from kws_plugin.spotter.features import Term
 from kws_plugin.spotter.inspection import Inspector
 from kws_plugin.spotter.listener import Heard, Listener, WindowSettings
@@ -48,7 +48,7 @@ class Judge:
         self._listener = checker and Listener(checker.model, rate, checker.settings.windows)
         self._terms: dict[int, Term] = {}
         self._inspectors: dict[int, Inspector] = {}
-        self._recent: list[tuple[Evidence, float]] = []
+        self._recent = Recent()
 
     def add(self, number: int, term: Term) -> None:
         self._terms[number] = term
@@ -67,7 +67,7 @@ class Judge:
             score = probability(settings.gate, row)
             if settings.hopeless <= score < settings.sure:
                 self._listener.ask(evidence, score > settings.likely)
-            elif score < settings.hopeless or self._is_news(evidence, score):
+            elif score < settings.hopeless or self._recent.admit(evidence, score >= self._threshold):
                 verdicts.append(Verdict(evidence, 1, score, row))
         for evidence, heard in self._listener.push(samples, ended):
             if evidence.term in self._terms and (verdict := self._checked(self._checker, evidence, heard)):
@@ -86,13 +86,6 @@ class Judge:
         place = evidence._replace(start=heard.start + found.start, end=heard.start + found.end)
         row = term.features(evidence) | term.inspected(found)
         score = probability(self._weights, row)
-        return Verdict(evidence, 2, score, row) if self._is_news(place, score) else None
-
-    def _is_news(self, place: Evidence, score: float) -> bool:
-        """Two candidates may lead to the same spot. The second counts only if it makes a hit of a miss."""
-        self._recent = [(old, s) for old, s in self._recent if old.end > place.end - LONGEST_TERM_SECONDS]
-        earlier = [s for old, s in self._recent if old.term == place.term and same_occurrence(old, place)]
-        if earlier and not max(earlier) < self._threshold <= score:
-            return False
-        self._recent.append((place, score))
-        return True
+        return (
+            Verdict(evidence, 2, score, row) if self._recent.admit(place, score >= self._threshold) else None
+        )

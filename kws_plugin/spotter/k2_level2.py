@@ -20,7 +20,7 @@ from kws_plugin.graph.k2_lattice import WORD_SHIFT, read_lattices
 from kws_plugin.graph.lang import Lang
 from kws_plugin.lm.trigram import SPECIAL_WORDS
 from kws_plugin.scoring import spans
-from kws_plugin.spotter.evidence import LEAST_POSTERIOR, Evidence, is_repeated, placed
+from kws_plugin.spotter.evidence import LEAST_POSTERIOR, Evidence, Recent, placed
 from kws_plugin.spotter.pending import Pending
 from kws_plugin.text.lexicon import Lexicon
 
@@ -85,7 +85,7 @@ class K2Verifier:
         self._recogniser, self._margin, self._step = recogniser, margin, recogniser.model.frame_seconds
         self._pending, self._decoded_at = Pending(self._step), 0.0
         self._terms: Terms = {}
-        self._recent: list[Evidence] = []
+        self._recent = Recent()
 
     def add(self, term: int, words: Sequence[str], lexicon: Lexicon) -> None:
         self._terms[term] = tuple(words), self._recogniser.model.spell_term(words, lexicon)
@@ -101,7 +101,7 @@ class K2Verifier:
         ripe, self._decoded_at = self._pending.take(self._margin, ended), self._pending.now
         found = self._decode(ripe) if len(ripe) else []
         self._pending.forget(self._margin)
-        return [evidence for evidence in found if not is_repeated(evidence, self._recent)]
+        return list(filter(self._recent.admit, found))
 
     def _decode(self, candidates: np.ndarray) -> list[Evidence]:
         import torch

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from kws_plugin.acoustic.text_model import TextModel
-from kws_plugin.spotter.evidence import LAG_SECONDS, Evidence, is_repeated
+from kws_plugin.spotter.evidence import LAG_SECONDS, Evidence, Recent
 from kws_plugin.spotter.inspection import Inspector
 from kws_plugin.spotter.pending import Pending
 from kws_plugin.text.lexicon import Lexicon
@@ -17,7 +17,7 @@ class SpellingVerifier:
     def __init__(self, model: TextModel) -> None:
         self._model, self._pending = model, Pending(model.frame_seconds)
         self._terms: dict[int, tuple[tuple[str, ...], Inspector]] = {}
-        self._recent: list[Evidence] = []
+        self._recent = Recent()
 
     def add(self, term: int, words: Sequence[str], lexicon: Lexicon) -> None:
         self._terms[term] = tuple(words), Inspector(self._model, words, lexicon)
@@ -37,6 +37,6 @@ class SpellingVerifier:
                 cost = seen.cost / len("".join(words))
                 times = offset + seen.start, offset + seen.end
                 evidence = Evidence(term, *times, float(np.exp(-seen.capped_cost)), seen.heard == words, cost)
-                found += [] if is_repeated(evidence, self._recent) else [evidence]
+                found += [evidence] if self._recent.admit(evidence) else []
         self._pending.forget(_CONTEXT_SECONDS)
         return found

@@ -9,6 +9,8 @@ import soxr
 from kws_plugin import InputError, Spotter, load_model
 from kws_plugin.calibration import fit_weights
 from kws_plugin.decode.network import Recogniser
+from kws_plugin.filter.kernel import CANDIDATE
+from kws_plugin.spotter.level2 import Verifier
 from tests.support.commands import ROOT
 from tests.support.speech import RATE, perform
 
@@ -181,3 +183,12 @@ def test_a_huge_boost_does_not_make_a_near_word_sure_or_hide_the_next(model):
 def test_a_model_of_format_1_still_opens():
     samples, spans = perform(0.3, "la", "château", "de paris", 0.3)
     assert_at(spot(load_model(ROOT / "tests/stored/format-1/model"), ["château"], samples), spans[1:2])
+
+
+def test_level_1_may_run_ahead_of_level_2s_model(model):
+    (samples, spans), recogniser = perform(0.3, "ministre", 1), model.system.recogniser
+    frames, verifier = recogniser.model.compute(samples), Verifier(recogniser, True, 0.4, False)
+    verifier.add(0, ["ministre"], recogniser.lexicon)
+    candidates = np.array([(0, *spans[0], 0.0)], CANDIDATE)
+    assert verifier.push(frames[:0], candidates) == []
+    assert_at(verifier.push(frames, candidates[:0], ended=True), spans)
