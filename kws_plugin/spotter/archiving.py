@@ -8,7 +8,7 @@ from kws_plugin.spotter.model import Model
 
 
 def analyser_of(model: Model) -> Analyser:
-    """With no query to filter by, the largest acoustic model hears everything."""
+    """With no query to filter by, the largest acoustic model hears all the speech."""
     recogniser, tuning = model.system.recogniser, model.archive
     if model.checker or tuning.search:
         acoustic = model.checker.model if model.checker else recogniser.model
