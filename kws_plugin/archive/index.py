@@ -19,6 +19,7 @@ from kws_plugin.text.pronunciations import with_pronunciations
 from kws_plugin.text.terms import spoken_term
 
 _CONTEXT_TICKS = 110
+_LIKELY = 0.5  # without such a hit the word lattices may have lost the term, so the slower search pays
 
 
 class Index:
@@ -50,19 +51,23 @@ class Index:
     ) -> list[ArchiveHit]:
         """All that may be the query, best first. Without a `threshold`, the term gets one of its own.
 
-        `auto` reads the word index alone if it knows all the words, and otherwise both.
+        `auto` reads the word index alone if that has a likely hit, and otherwise both.
         """
         alphabet, words = self._alphabet, spoken_term(query, self.language)
         lexicon = with_pronunciations(
             alphabet.lexicon, pronunciations or {}, None if alphabet.tokens else alphabet.names
         )
-        if method == "auto":
-            is_plain = all(word in alphabet.word_ids and word not in lexicon.respellings for word in words)
-            method = "word" if is_plain else "fused"
         with self._reading() as searcher:
-            return searcher.hits(
-                query, searcher.find(words, lexicon, method), self._tuning.weights[method], threshold
-            )
+
+            def hits_by(method: Method) -> list[ArchiveHit]:
+                found = searcher.find(words, lexicon, method)
+                return searcher.hits(query, found, self._tuning.weights[method], threshold)
+
+            if method != "auto":
+                return hits_by(method)
+            is_plain = all(word in alphabet.word_ids and word not in lexicon.respellings for word in words)
+            hits = hits_by("word") if is_plain else []
+            return hits if hits and hits[0].score >= _LIKELY else hits_by("fused")
 
     def context(self, hit: ArchiveHit) -> tuple[str, str]:
         """The words that the model heard just before the hit, and just after it."""

@@ -1,10 +1,11 @@
-"""A simulated telephone line."""
+"""Simulated telephone calls."""
 
 import numpy as np
 import scipy.signal
 import soxr
 
 _MU = 255
+_LEVEL = 0.05
 
 
 def telephone(samples: np.ndarray, rate: int, low: float = 300, high: float = 3400) -> np.ndarray:
@@ -14,3 +15,18 @@ def telephone(samples: np.ndarray, rate: int, low: float = 300, high: float = 34
     step = np.float32(np.log1p(_MU) / 127)
     coded = np.sign(narrow) * np.expm1(np.rint(np.log1p(_MU * np.abs(narrow)) / step) * step) / _MU
     return soxr.resample(coded, 8000, rate)
+
+
+def speakerphone(samples: np.ndarray, rate: int, seed: int) -> np.ndarray:
+    """By telephone from across a room: an echo of 0.2 to 0.45 s, and a rumble 10 to 20 dB down."""
+    if not samples.any():
+        return samples
+    rng = np.random.default_rng(seed)
+    length = int(rate * rng.uniform(0.2, 0.45))
+    room = rng.standard_normal(length) * np.exp(-6.9 * np.arange(length) / length)
+    room *= rng.uniform(0.4, 0.8) / np.linalg.norm(room)
+    room[0] = 1
+    heard = scipy.signal.fftconvolve(samples, room)[: len(samples)]
+    noise = scipy.signal.lfilter([1], [1, -0.9], rng.standard_normal(len(heard)))
+    heard = heard + noise * heard.std() / noise.std() * 10 ** (-rng.uniform(10, 20) / 20)
+    return telephone((heard * _LEVEL / heard.std()).astype(np.float32), rate)

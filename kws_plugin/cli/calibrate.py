@@ -10,7 +10,7 @@ from kws_plugin.cli.options import PATH, jobs_option, model_option, reference_op
 @click.command()
 @model_option
 @reference_options
-@click.option("--telephone", is_flag=True, help="Also tune on a telephone-band copy of half the audio.")
+@click.option("--telephone", is_flag=True, help="Also tune on simulated telephone copies of the audio.")
 @click.option(
     "--only", type=click.Choice(["spot", "search"]), help="The command to calibrate; both by default."
 )

@@ -23,7 +23,7 @@ from kws_plugin.errors import InputError
     "--method",
     type=click.Choice(["auto", "word", "phone", "fused"]),
     default="auto",
-    help="The index to read; by default word for known words, and otherwise both.",
+    help="The index to read; by default word if that has a likely hit, and otherwise both.",
 )
 @click.argument("path", metavar="INDEX", type=PATH)
 def search(

@@ -12,7 +12,7 @@ import numpy as np
 
 from kws_plugin.audio.blocks import Blocker
 from kws_plugin.audio.reader import open_audio, read_channel
-from kws_plugin.audio.telephone import telephone
+from kws_plugin.audio.telephone import speakerphone, telephone
 from kws_plugin.calibration import Calibration, probability
 from kws_plugin.errors import InputError
 from kws_plugin.parallel import parallel_map
@@ -30,17 +30,19 @@ from kws_plugin.spotter.system import BLOCK_SECONDS, TwoLevels
 
 log = logging.getLogger(__name__)
 _DIVERGENCE_TAKES = 6
+_COPY = " by telephone"
+Line = Callable[[np.ndarray, int], np.ndarray]
 
 
 class _Take(NamedTuple):
     name: str
     channel: int
     path: Path
-    by_telephone: bool
+    line: Line | None = None
 
     def samples(self, rate: int) -> np.ndarray:
         samples = read_channel(open_audio(self.path), self.channel - 1, rate)
-        return telephone(samples, rate) if self.by_telephone else samples
+        return self.line(samples, rate) if self.line else samples
 
 
 def calibrate(
@@ -53,11 +55,37 @@ def calibrate(
 ) -> Model:
     """For `spot`, `search` or both.
 
-    With `add_telephone`, every other recording is also heard through a telephone line.
+    With `add_telephone`, every other recording is also heard through a telephone line. For `search`, the rest
+    are heard by speakerphone: a term's threshold can be very low, so low scores need examples too.
     """
-    tuning = _Tuning(model, reference, paths, add_telephone, nj)
-    model = _for_spotting(model, tuning) if "spot" in uses else model
-    return _for_archives(model, tuning) if "search" in uses else model
+    takes = _takes(reference, paths)
+    by_telephone = [take._replace(line=telephone) for take in takes[::2]]
+    by_speakerphone = [
+        take._replace(line=partial(speakerphone, seed=n)) for n, take in enumerate(takes[1::2])
+    ]
+    if "spot" in uses:
+        copies = by_telephone if add_telephone else []
+        model = _for_spotting(model, _Tuning(model, reference, takes, copies, nj))
+    if "search" in uses:
+        copies = by_telephone + by_speakerphone if add_telephone else []
+        model = _for_archives(model, _Tuning(model, reference, takes, copies, nj))
+    return model
+
+
+def _takes(reference: Reference, paths: Sequence[Path]) -> list[_Take]:
+    by_name = {recording_name(str(path)): path for path in paths}
+    channels = sorted({(excerpt.file, excerpt.channel) for excerpt in reference.excerpts})
+    for name, _ in channels:
+        if name not in by_name:
+            raise InputError("the audio", f"there is no recording named {name!r}, which the ECF lists")
+    return [_Take(name, channel, by_name[name]) for name, channel in channels]
+
+
+def _with_copies(reference: Reference, copies: Sequence[_Take]) -> Reference:
+    copied = {(take.name, take.channel) for take in copies}
+    excerpts = [e._replace(file=e.file + _COPY) for e in reference.excerpts if (e.file, e.channel) in copied]
+    words = [w._replace(file=w.file + _COPY) for w in reference.words if (w.file, w.channel) in copied]
+    return Reference([*reference.excerpts, *excerpts], [*reference.words, *words], reference.queries)
 
 
 def _for_archives(model: Model, tuning: "_Tuning") -> Model:
@@ -96,23 +124,11 @@ def _for_spotting(model: Model, tuning: "_Tuning") -> Model:
 
 class _Tuning:
     def __init__(
-        self, model: Model, reference: Reference, paths: Sequence[Path], add_telephone: bool, nj: int
+        self, model: Model, reference: Reference, takes: Sequence[_Take], copies: Sequence[_Take], nj: int
     ) -> None:
-        self._model, self._nj, by_name = model, nj, {recording_name(str(path)): path for path in paths}
-        self.takes, excerpts, words = [], list(reference.excerpts), list(reference.words)
-        for name, channel in sorted({(excerpt.file, excerpt.channel) for excerpt in excerpts}):
-            if name not in by_name:
-                raise InputError("the audio", f"there is no recording named {name!r}, which the ECF lists")
-            self.takes.append(_Take(name, channel, by_name[name], False))
-        if add_telephone:
-            self.takes += [
-                take._replace(name=f"{take.name} by telephone", by_telephone=True) for take in self.takes[::2]
-            ]
-            copied = {(take.name, take.channel) for take in self.takes}
-            copies = (excerpt._replace(file=f"{excerpt.file} by telephone") for excerpt in reference.excerpts)
-            excerpts += [excerpt for excerpt in copies if excerpt[:2] in copied]
-            words += [word._replace(file=f"{word.file} by telephone") for word in words]
-        self.reference, self._terms = Reference(excerpts, words, reference.queries), {}
+        self._model, self._nj = model, nj
+        self.takes = [*takes, *(take._replace(name=take.name + _COPY) for take in copies)]
+        self.reference, self._terms = _with_copies(reference, copies), {}
         lexicon = model.lexicon({})
         for number, query in enumerate(reference.queries):
             try:

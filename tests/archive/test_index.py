@@ -16,6 +16,7 @@ import pytest
 import soundfile
 
 from kws_plugin import Index, InputError
+from kws_plugin.archive.database import KEY_BITS
 from kws_plugin.archive.writer import Writer
 from kws_plugin.cli.index_job import add_recordings, remove_recordings
 from tests.support.browser import probe
@@ -82,6 +83,17 @@ def test_each_term_is_found_at_its_time(whole, shows, term, method):
     np.testing.assert_allclose(
         [(h.start, h.end) for h in hits], [shows[1][h.file][term] for h in hits], atol=0.2
     )
+
+
+def test_a_known_word_that_the_word_lattices_lost_is_found_by_its_phones(whole, shows, tmp_path):
+    with Index(whole) as index:
+        assert index.search("château") == index.search("château", method="word")
+        word = index._alphabet.word_ids["château"]
+    with closing(sqlite3.connect(shutil.copy(whole, tmp_path / "index"))) as connection, connection:
+        connection.execute("DELETE FROM postings WHERE id % ? = ?", [1 << KEY_BITS, word])
+    with Index(tmp_path / "index") as index:
+        assert not index.search("château", method="word")
+        assert sorted(hit.file for hit in index.search("château")[:9]) == list(shows[1])
 
 
 def test_unchanged_changed_and_removed_files(add, tmp_path, caplog):
