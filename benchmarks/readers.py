@@ -61,6 +61,7 @@ def past_limits(folder: Path) -> Iterator[tuple[str, list[str | Path]]]:
     yield "deep XML", [*listed, saved("deep.xml", b"<kwlist>" * 10**6)]
     yield "many channels", [*spot, "-q", "a", folder / "b.wav"]
     yield "a high rate", [*spot, "-q", "a", folder / "c.wav"]
+    yield "a high rate, to index", ["index", folder / "index", folder / "c.wav"]
     ecf, kwlist = (write_clean(folder, name, 2) for name in ("ecf.xml", "kwlist.xml"))
     score: list[str | Path] = ["score", "--kwlist", kwlist, "hits.xml"]
     yield "an endless line", [*score, "--ecf", ecf, "--rttm", "/dev/zero"]

@@ -68,6 +68,8 @@ def _cheapest_grams(first: np.ndarray, units: np.ndarray, costs: np.ndarray, ord
         paths, least = [(start, 0, 0, 0.0)], np.full(_GRAMS_PER_SLOT, _GRAM_BEAM)
         while paths:
             slot, length, key, cost = paths.pop()
+            if length and slot == len(keys):  # padded, so that a short term that ends a recording is found
+                length, key = order, key << GRAM_BITS * (order - length)
             if length == order:
                 same = np.flatnonzero(keys[start] == key)
                 place = same[0] if len(same) else np.argmax(least)

@@ -16,7 +16,7 @@ from tqdm import tqdm
 from kws_plugin.archive import database
 from kws_plugin.archive.analysis import Analyser
 from kws_plugin.archive.writer import Recording, Writer
-from kws_plugin.audio.reader import list_recordings, open_audio
+from kws_plugin.audio.reader import list_recordings, open_audio, refusals_of_all
 from kws_plugin.errors import InputError
 from kws_plugin.parallel import cluster_results, progress, unordered_results
 from kws_plugin.spotter.archiving import analyser_of, identity_of
@@ -74,7 +74,10 @@ def add_recordings(
         tqdm.write(f"error: {error}", sys.stderr)
 
     files = dict.fromkeys(str(file.resolve()) for file in list_recordings(audio, report))
-    if not files:
+    refusals = refusals_of_all(map(Path, files))
+    for error in refusals:
+        report(error)
+    if refusals or not files:
         return False
     if path.exists():
         connection, origin, _ = database.connect(path)

@@ -39,24 +39,33 @@ def hits_of(done):
     return [(hit["query"], hit["start"], hit["end"]) for hit in map(json.loads, done.stdout.splitlines())]
 
 
+def written(reference, folder):
+    reference.write(folder, "en")
+    return [f"--ecf={folder}/ecf.xml", f"--rttm={folder}/ref.rttm", f"--kwlist={folder}/kwlist.xml"]
+
+
 def test_an_export_spots_and_is_calibrated_by_one_command(export, show, tmp_path):
     options = [*(f"--query={term}" for term in TERMS), "--format", "jsonl", tmp_path / "show.wav"]
     done = kws("spot", "--model", export, *options)
     assert "default calibration" in done.stderr
     assert_right(hits_of(done), show[1])
-    show[1].write(tmp_path, "en")
-    files = [
-        "--ecf",
-        tmp_path / "ecf.xml",
-        "--rttm",
-        tmp_path / "ref.rttm",
-        "--kwlist",
-        tmp_path / "kwlist.xml",
-    ]
-    done = kws("calibrate", "--model", export, *files, tmp_path, tmp_path / "mine")
+    done = kws("calibrate", "--model", export, *written(show[1], tmp_path), tmp_path, tmp_path / "mine")
     assert done.returncode == 0, done.stderr
     done = kws("spot", "--model", tmp_path / "mine", *options)
     assert done.stderr == ""
+    assert_right(hits_of(done), show[1])
+
+
+def test_an_archive_calibrated_with_telephone_copies_finds_the_terms(export, show, tmp_path):
+    soundfile.write(tmp_path / "again.wav", show[0], RATE, "FLOAT")
+    again = [word._replace(file="again") for word in show[1].words]
+    excerpts = [*show[1].excerpts, show[1].excerpts[0]._replace(file="again")]
+    files = written(Reference(excerpts, [*show[1].words, *again], show[1].queries), tmp_path)
+    done = kws("calibrate", "--model", export, "--telephone", *files, tmp_path, tmp_path / "mine")
+    assert done.returncode == 0, done.stderr
+    kws("index", "--model", tmp_path / "mine", tmp_path / "index", tmp_path / "show.wav")
+    queries = [f"--query={term}" for term in TERMS]
+    done = kws("search", tmp_path / "index", *queries, "--threshold", 0.5, "--format", "jsonl")
     assert_right(hits_of(done), show[1])
 
 

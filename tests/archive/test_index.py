@@ -117,6 +117,12 @@ def test_unchanged_changed_and_removed_files(add, tmp_path, caplog):
     assert results(path) == results(tmp_path / "new")
 
 
+def test_without_a_readable_recording_no_model_is_loaded_and_no_index_made(tmp_path):
+    done = kws("index", "--model", tmp_path / "no model", tmp_path / "index", tmp_path / "absent.wav")
+    assert_one_error(done, "absent.wav")
+    assert not (tmp_path / "index").exists()
+
+
 def test_channels_and_an_unreadable_file(work, tmp_path):
     samples, _ = perform(0.5, "la", "château", 0.5)
     soundfile.write(tmp_path / "call.flac", np.column_stack([0 * samples, samples]), RATE)
