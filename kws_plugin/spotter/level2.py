@@ -140,7 +140,8 @@ class Verifier:
         )
 
     def _consider(self, new: Evidence) -> None:
-        if new.start < self._added_at[new.term] - LAG_SECONDS or self._is_decided(new):
+        is_forgotten = new.end <= self._horizon  # so we no longer know whether it was decided
+        if is_forgotten or new.start < self._added_at[new.term] - LAG_SECONDS or self._is_decided(new):
             return
         if self._margin is None:
             self._decided.append(new)

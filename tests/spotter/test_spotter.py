@@ -192,3 +192,14 @@ def test_level_1_may_run_ahead_of_level_2s_model(model):
     candidates = np.array([(0, *spans[0], 0.0)], CANDIDATE)
     assert verifier.push(frames[:0], candidates) == []
     assert_at(verifier.push(frames, candidates[:0], ended=True), spans)
+
+
+def test_a_hit_is_not_repeated_when_level_2_wakes_after_a_long_pause(model):
+    """Level 1 may go on offering a term in the silence after it, and those offers outlive the hit."""
+    recogniser, (samples, (span,)) = model.system.recogniser, perform(0.5, "château", 14.0)
+    verifier, frames = Verifier(recogniser, True, 0.4, False), recogniser.model.compute(samples)
+    verifier.add(0, ["château"], recogniser.lexicon)
+    split, woken = (round((span[1] + s) / recogniser.model.frame_seconds) for s in (1, 12.3))
+    first = verifier.push(frames[:split], np.array([(0, span[0], span[1] + 0.6, 0)], CANDIDATE))
+    later = verifier.push(frames[split:woken], np.array([(0, span[1] + 12, span[1] + 12.2, 0)], CANDIDATE))
+    assert len(first) == 1 and not later
