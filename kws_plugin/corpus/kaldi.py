@@ -21,6 +21,9 @@ def read_kaldi(folder: Path) -> Transcripts:
         _table(folder / name) if (folder / name).exists() else {}
         for name in ("segments", "utt2spk", "spk2gender")
     )
+    for name, table in (("wav.scp", audio), ("segments", spans)):
+        if not table and (folder / name).exists():
+            raise InputError(folder / name, "the file is empty")
     segments = []
     for utterance, (number, text) in _table(folder / "text").items():
         if spans and utterance not in spans:

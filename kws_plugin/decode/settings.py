@@ -11,7 +11,7 @@ class DecoderSettings:
 
     beam: float = bounded(130.0, 0.1)
     word_beam: float = bounded(80.0, 0.1)  # for a word's last unit, where its trigram score is known
-    max_active: int = bounded(3000, 10, 1_000_000)
+    max_active: int = bounded(3000, 10, 1_000_000)  # units in context: several for each state of an HLG
     lm_weight: float = bounded(12.0, 0.01)
     prior_weight: float = bounded(0.0, 0)  # divides a network's posteriors by their priors to this power
     # These are log probabilities, and so are multiplied by `lm_weight`.

@@ -4,11 +4,13 @@ import pytest
 import soundfile
 
 from kws_plugin import InputError
+from kws_plugin.corpus.kaldi import read_kaldi
 from kws_plugin.corpus.markup import spoken_words
 from kws_plugin.corpus.prepare import detect_format, read_transcripts, write_manifests
 from kws_plugin.corpus.stm import read_stm
 from kws_plugin.corpus.trs import read_trs
 from tests.support.commands import assert_one_error, kws
+from tests.support.formats import write_clean
 
 TRS = """<?xml version="1.0" encoding="ISO-8859-1"?>
 <!DOCTYPE Trans SYSTEM "trans-14.dtd">
@@ -78,6 +80,13 @@ def test_stm_kaldi_and_lhotse_agree_with_trs(folder):
     assert [(s.start, s.duration, s.text) for s in manifests(folder)] == EXPECTED
     again = manifests((folder.parent / "out").rename(folder.parent / "lhotse"))
     assert [(s.start, s.duration, s.text) for s in again] == EXPECTED
+
+
+@pytest.mark.parametrize("name", ["wav.scp", "segments"])
+def test_an_empty_kaldi_table_is_named_as_the_cause(tmp_path, name):
+    write_clean(tmp_path, name, 2).write_text("")
+    with pytest.raises(InputError, match=f"{name}: the file is empty"):
+        read_kaldi(tmp_path)
 
 
 def test_a_command_in_wav_scp_runs_only_if_allowed(folder):

@@ -24,7 +24,7 @@ decoders:
     search: {beam: 160, word_beam: 95, max_active: 3000, lm_weight: 14, word_score: -0.3}
   ctc:
     model: ctc
-    search: {beam: 22, word_beam: 18, max_active: 3000, lm_weight: 0.9, prior_weight: 0.4,
+    search: {beam: 18, word_beam: 14, max_active: 6000, lm_weight: 0.9, prior_weight: 0.4,
              unknown_unit_score: -5, alphas: [0.1, 0.9, 1.0]}
 
 spotters:

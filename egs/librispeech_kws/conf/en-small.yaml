@@ -13,7 +13,7 @@ filters:
 decoders:
   ctc:
     model: ctc
-    search: {beam: 18, word_beam: 14, max_active: 2000, lm_weight: 0.9, prior_weight: 0.4,
+    search: {beam: 16, word_beam: 13, max_active: 6000, lm_weight: 0.9, prior_weight: 0.4,
              unknown_unit_score: -5, alphas: [0.1, 0.5, 0.8]}
 
 spotters:
