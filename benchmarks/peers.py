@@ -17,7 +17,10 @@ Forms = Iterator[tuple[str, Transcriber]]
 
 
 def _forms(load: Callable[[], torch.nn.Module]) -> Iterator[tuple[str, torch.nn.Module, torch.dtype]]:
-    yield "bf16", load().to(torch.bfloat16), torch.bfloat16
+    if torch.ops.mkldnn._is_mkldnn_bf16_supported():
+        yield "bf16", load().to(torch.bfloat16), torch.bfloat16
+    else:  # emulating it is far slower
+        yield "fp32", load(), torch.float32
     yield "int8", torch.ao.quantization.quantize_dynamic(load(), {torch.nn.Linear}), torch.float32
 
 
