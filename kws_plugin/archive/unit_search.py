@@ -1,6 +1,6 @@
 """The phone index: a query's n-grams vote for places, and only those are read and aligned."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 
 import numpy as np
@@ -9,7 +9,7 @@ from kws_plugin.acoustic.graph import Spelling
 from kws_plugin.acoustic.tokens import Tokens
 from kws_plugin.archive import alignment
 from kws_plugin.archive.alphabet import Alphabet
-from kws_plugin.archive.entry import NOTHING, TICK_SECONDS, best_arcs
+from kws_plugin.archive.entry import NOTHING, SLOT_ARC, TICK_SECONDS, best_arcs
 from kws_plugin.archive.packing import (
     BLOCK_BITS,
     FIRST_GRAM_KEY,
@@ -31,6 +31,8 @@ _CANDIDATES, _CANDIDATES_PER_HOUR = 600, 12
 _LONGEST_GAP_TICKS = round(0.7 / TICK_SECONDS)
 _WORST_UNIT_COST = 0.45  # as a share of an edit
 _LAST_UNIT_TICKS = 3
+_PLACES_AT_ONCE = 500  # bounds the memory of an alignment
+_Comparer = Callable[[bytes], tuple[float, bool]]
 
 
 def search_units(
@@ -46,8 +48,31 @@ def search_units(
     spellings = alphabet.spell(words, lexicon)
     units, step = len(spellings[0]), _UNIT_TICKS if alphabet.order > 1 else _SUBWORD_TICKS
     places = _candidates(reader, alphabet, spellings, step)
-    arcs = _read(reader, places - round(30 + step * units / 2), places + round(40 + 2 * step * units))
-    arcs = arcs[best_arcs(arcs)] if best_only else arcs
+    before, after = round(30 + step * units / 2), round(40 + 2 * step * units)
+    compare = _comparer(alphabet.tokens, words, lexicon) if alphabet.tokens else None
+    # Batches part only at gaps that no match can cross.
+    gaps = 1 + np.flatnonzero(np.diff(places) > before + after + _LONGEST_GAP_TICKS)
+    parts = []
+    for batch in np.split(places, gaps[_PLACES_AT_ONCE::_PLACES_AT_ONCE]):
+        arcs = _read(reader, batch - before, batch + after)
+        arcs = arcs[best_arcs(arcs)] if best_only else arcs
+        parts.append(_aligned(arcs, alphabet, spellings, costs, edit_cost, compare))
+    return Found(
+        np.concatenate([part.starts for part in parts]),
+        np.concatenate([part.ends for part in parts]),
+        {name: np.concatenate([part.features[name] for part in parts]) for name in parts[0].features},
+    )
+
+
+def _aligned(
+    arcs: np.ndarray,
+    alphabet: Alphabet,
+    spellings: Sequence[Spelling],
+    costs: alignment.EditCosts,
+    edit_cost: float,
+    compare: _Comparer | None,
+) -> Found:
+    units = len(spellings[0])
     slots, lattice = arcs[best_arcs(arcs)], np.zeros(len(arcs), alignment.ARC)
     # Slot i leaves node `nodes[i]` for the next. After a long gap a node is left out, which cuts every path.
     nodes = np.cumsum(1 + (np.diff(slots["tick"], prepend=slots["tick"][:1]) > _LONGEST_GAP_TICKS)) - 1
@@ -71,8 +96,8 @@ def search_units(
         "unit_cost": cost / units,
         "other_word": (cost > 0) * (known[last] - known[first]) / (last - first),
     }
-    if alphabet.tokens:
-        features |= _sounds(slots["unit"], first, last, alphabet.tokens, words, lexicon)
+    if alphabet.tokens and compare:
+        features |= _sounds(slots["unit"], first, last, alphabet.tokens, compare)
     return Found(starts[kept], stops[kept], features)
 
 
@@ -137,13 +162,19 @@ def _read(reader: Reader, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
     return arcs[arcs["tick"] <= np.append(ends, -1)[np.searchsorted(starts, arcs["tick"], "right") - 1]]
 
 
+def _comparer(tokens: Tokens, words: Sequence[str], lexicon: Lexicon) -> _Comparer:
+    """From the bytes of units: how far their sound is from the term's, and whether their letters are its."""
+
+    @cache
+    def compare(written: bytes) -> tuple[float, bool]:
+        heard = tokens.read(np.frombuffer(written, SLOT_ARC["unit"]).tolist()).split()
+        return phone_distance(heard, words, lexicon), "".join(heard) == "".join(words)
+
+    return compare
+
+
 def _sounds(
-    units: np.ndarray,
-    first: np.ndarray,
-    last: np.ndarray,
-    tokens: Tokens,
-    words: Sequence[str],
-    lexicon: Lexicon,
+    units: np.ndarray, first: np.ndarray, last: np.ndarray, tokens: Tokens, compare: _Comparer
 ) -> dict[str, np.ndarray]:
     """A model that writes letters misspells what it does not know, but keeps the sound."""
     openings = np.concatenate([[0], np.flatnonzero(tokens.opens_word[units]), [len(units)]])
@@ -151,13 +182,7 @@ def _sounds(
         openings[np.searchsorted(openings, first, "right") - 1],
         openings[np.searchsorted(openings, last)],
     )
-    data, size, letters = units.tobytes(), units.itemsize, "".join(words)
-
-    @cache
-    def compare(written: bytes) -> tuple[float, bool]:
-        heard = tokens.read(np.frombuffer(written, units.dtype).tolist()).split()
-        return phone_distance(heard, words, lexicon), "".join(heard) == letters
-
+    data, size = units.tobytes(), units.itemsize
     spans = zip((size * before).tolist(), (size * after).tolist(), strict=True)
     distance, same = np.array([compare(data[start:end]) for start, end in spans]).reshape(-1, 2).T
     return {"phone_distance": np.minimum(distance, 1), "same_sound": distance == 0, "same_letters": same}

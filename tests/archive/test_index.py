@@ -96,6 +96,13 @@ def test_a_known_word_that_the_word_lattices_lost_is_found_by_its_phones(whole, 
         assert sorted(hit.file for hit in index.search("château")[:9]) == list(shows[1])
 
 
+def test_aligning_in_batches_changes_nothing(whole, monkeypatch):
+    with Index(whole) as index:
+        at_once = [index.search(term, method="phone") for term in TERMS]
+        monkeypatch.setattr("kws_plugin.archive.unit_search._PLACES_AT_ONCE", 1)
+        assert all(at_once) and [index.search(term, method="phone") for term in TERMS] == at_once
+
+
 def test_unchanged_changed_and_removed_files(add, tmp_path, caplog):
     caplog.set_level("INFO")
     folder, path = tmp_path / "audio", tmp_path / "index"
