@@ -34,7 +34,7 @@ def _near_sound(frames: np.ndarray, frame_seconds: float) -> np.ndarray:
     quietest = _around(level, _QUIETEST_SECONDS, frame_seconds).min(axis=1)
     loudest = _around(level, _LOUDEST_SECONDS, frame_seconds).max(axis=1)
     is_sound = level > np.maximum(quietest + _ABOVE_QUIETEST_DB, loudest - _BELOW_LOUDEST_DB)
-    return _around(is_sound, _MARGIN_SECONDS, frame_seconds).any(axis=1)
+    return np.asarray(_around(is_sound, _MARGIN_SECONDS, frame_seconds).any(axis=1))
 
 
 class WithoutPauses(FrameStream):
