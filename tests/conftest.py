@@ -1,4 +1,5 @@
 import pytest
+import soundfile
 from hypothesis import settings
 
 from kws_plugin import load_model
@@ -37,3 +38,9 @@ def model(work):
 @pytest.fixture(scope="session")
 def icefall(tmp_path_factory):
     return Recipe(tmp_path_factory.mktemp("icefall"))
+
+
+@pytest.fixture
+def silence(tmp_path):
+    soundfile.write(tmp_path / "silence.wav", [0.0] * 800, 8000)
+    return tmp_path / "silence.wav"

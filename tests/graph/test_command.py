@@ -72,11 +72,11 @@ def test_a_bad_line_is_named(icefall, tmp_path, name, line):
 
 @pytest.mark.parametrize("source", [None, "raise OSError('libtorch_cuda.so: undefined symbol')"])
 def test_without_a_working_k2_all_else_works_and_asking_for_it_gives_the_install_line(
-    icefall, tmp_path, source
+    icefall, tmp_path, source, silence
 ):
     if source:
         (tmp_path / "k2.py").write_text(source)
     env = os.environ | {"PYTHONPATH": str(tmp_path)}
     assert graph(icefall, tmp_path / "out", "-q", "cat", env=env).returncode == 0
-    done = kws("spot", "--model", "en-small", "--backend", "k2", "-q", "cat", "a.wav", env=env)
+    done = kws("spot", "--model", "en-small", "--backend", "k2", "-q", "cat", silence, env=env)
     assert_one_error(done, "pip install k2", "undefined symbol" if source else "not installed")

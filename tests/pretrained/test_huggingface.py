@@ -71,6 +71,6 @@ def test_truncated_weights_and_other_kinds_of_model(tmp_path):
             load_huggingface(str(folder))
 
 
-def test_with_no_network_the_message_points_to_en_small(tmp_path):
+def test_with_no_network_the_message_points_to_en_small(tmp_path, silence):
     env = os.environ | {"HF_HUB_OFFLINE": "1", "HF_HUB_CACHE": str(tmp_path)}
-    assert_one_error(kws("spot", "-q", "a", "a.wav", env=env), "--model en-small")
+    assert_one_error(kws("spot", "-q", "a", silence, env=env), "--model en-small")
