@@ -25,25 +25,29 @@ _AWKWARD = ["1", ",", "<,", "(", "a-", "l'", "[", "{", " ", "1 ", "1.", "1,111",
 _MEMORY_CAP = 1000 * MEGABYTE
 
 
-def seconds_to_read(name: str, path: Path) -> float:
+def seconds_to_read(name: str, path: Path, times: int = 1) -> float:
     def read() -> None:
-        with suppress(InputError):
-            FORMATS[name].read(path)
+        for _ in range(times):
+            with suppress(InputError):
+                FORMATS[name].read(path)
 
-    return min(cpu_seconds(read) for _ in range(3))
+    return cpu_seconds(read) / times
 
 
 def growth(folder: Path, name: str) -> str:
     usual = _USUAL // 40 if name == "conf.yaml" else _USUAL
-    small, large = (seconds_to_read(name, write_clean(folder, name, count)) for count in (usual, 10 * usual))
+    ratios = [  # runs of equal length, in turns, because a shared machine's speed drifts
+        seconds_to_read(name, write_clean(folder, name, 10 * usual))
+        / seconds_to_read(name, write_clean(folder, name, usual), times=10)
+        for _ in range(5)
+    ]
     path, text, worst = write_clean(folder, name, 2), FORMATS[name].text(2), 0.0
     for run in _AWKWARD:  # one long run of a character can make a regular expression quadratic
         at = text.rfind("<o,") if name == "ref.stm" else text.rfind("é")
         path.write_text(text[:at] + run * (50_000 // len(run)) + text[at:], "utf-8")
         worst = max(worst, seconds_to_read(name, path))
-    return (
-        f"{large / small:.1f} times as long for ten times the entries; {worst:.2f} s for the worst 50 kB line"
-    )
+    ratio = np.median(ratios)
+    return f"{ratio:.1f} times as long for ten times the entries; {worst:.2f} s for the worst 50 kB line"
 
 
 def past_limits(folder: Path) -> Iterator[tuple[str, list[str | Path]]]:
@@ -65,8 +69,8 @@ def past_limits(folder: Path) -> Iterator[tuple[str, list[str | Path]]]:
     ecf, kwlist = (write_clean(folder, name, 2) for name in ("ecf.xml", "kwlist.xml"))
     score: list[str | Path] = ["score", "--kwlist", kwlist, "hits.xml"]
     yield "an endless line", [*score, "--ecf", ecf, "--rttm", "/dev/zero"]
-    bomb = saved("bomb.xml", gzip.compress(b" " * 10**7) * 200)
-    yield "gzip that expands to 2 GB", [*score, "--ecf", bomb, "--rttm", "ref.rttm"]
+    bomb = saved("bomb.xml", gzip.compress(b" " * 10**7) * 2000)
+    yield "gzip that expands to 20 GB", [*score, "--ecf", bomb, "--rttm", "ref.rttm"]
     yield "long settings", ["lang", folder, "--conf", saved("a.yaml", b"- a\n" * 200_000)]
 
 

@@ -32,14 +32,15 @@ def read_bytes(path: Path, limit: int | None = None, in_lines: bool = False) -> 
             stream: BufferedIOBase = file
             if head.startswith((b"\x1f\x8b", b"\xfd7zXZ")):
                 stream = (gzip.open if head[0] == 0x1F else lzma.open)(file, "rb")
-            room = max(_ALWAYS_EXPANDED, MAX_EXPANSION * path.stat().st_size)
             pieces, size = list[bytes](), 0
             for piece in _pieces(stream, path, in_lines):
                 pieces.append(piece)
                 size += len(piece)
                 if limit and size > limit:
                     raise InputError(path, f"it is over the limit of {limit // MEGABYTE} MB")
-                if stream is not file and size > room:
+                # Judged by what is read so far: by the whole file's size, a bomb could fill memory first.
+                used = file.tell() if file.seekable() else 0
+                if stream is not file and size > max(_ALWAYS_EXPANDED, MAX_EXPANSION * used):
                     raise InputError(path, f"it expands more than {MAX_EXPANSION} times: uncompress it first")
             return b"".join(pieces)
     except (gzip.BadGzipFile, EOFError, zlib.error, lzma.LZMAError) as error:

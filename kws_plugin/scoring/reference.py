@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from kws_plugin.errors import InputError
 from kws_plugin.files.writing import write_text
@@ -138,6 +137,8 @@ def follows(word: Word, later: Word) -> bool:
 
 
 def _best_pairs(detections: list[Detection], occurrences: list[Occurrence]) -> Iterable[tuple[int, int]]:
+    from scipy.optimize import linear_sum_assignment  # slow, and bad input should be refused first
+
     hits = np.array([(d.start, d.end, d.score) for d in detections])
     truth = np.array([(o.start, o.end) for o in occurrences])
     middles, scores = hits[:, :2].mean(axis=1), (hits[:, 2] - hits[:, 2].min()) / (np.ptp(hits[:, 2]) or 1)

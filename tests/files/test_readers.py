@@ -95,6 +95,7 @@ REFUSED = {
     "many keywords": ("kwlist.xml", b"<kwlist>" + b"<kw />" * (MAX_QUERIES + 1), "limit of 100000 queries"),
     "a long line": ("ref.stm", b";;\n;;\n" + b"a" * (MAX_LINE_BYTES + 1), "line 3: the line is over"),
     "a bomb": ("ecf.xml", gzip.compress(b" " * 10**6) * 60, "expands more than"),
+    "a bomb in a large file": ("ecf.xml", gzip.compress(b" " * 10**6) * 60 + bytes(10**6), "expands more"),
     "a cut gzip": ("lm.arpa", gzip.compress(b"\\data\\\n" * 99)[:-9], "truncated"),
     "deep XML": ("ecf.xml", b"<ecf>" * 100, "nested more than 64"),
     "an entity": ("ecf.xml", b'<!DOCTYPE ecf [<!ENTITY a SYSTEM "ref.stm">]><ecf>&a;</ecf>', "entity 'a'"),
