@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from kws_plugin.acoustic.model import LONGEST_PAUSE_SECONDS
 from kws_plugin.acoustic.pauses import WithoutPauses
 from kws_plugin.acoustic.text_model import WindowedModel
 from kws_plugin.acoustic.tokens import Tokens
@@ -13,7 +14,7 @@ from kws_plugin.archive.slots import HmmSlots, ctc_slots, slot_arcs
 from kws_plugin.archive.tuning import ArchiveTuning
 from kws_plugin.audio.blocks import Blocker
 from kws_plugin.audio.reader import to_float
-from kws_plugin.decode.decoder import LONGEST_PAUSE_SECONDS, Decoder
+from kws_plugin.decode.decoder import Decoder
 from kws_plugin.decode.matches import build_term_tree
 from kws_plugin.decode.network import Recogniser
 from kws_plugin.lm.trigram import SPECIAL_WORDS

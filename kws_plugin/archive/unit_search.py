@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from kws_plugin.acoustic.graph import Spelling
+from kws_plugin.acoustic.model import LONGEST_GAP_SECONDS
 from kws_plugin.acoustic.tokens import Tokens
 from kws_plugin.archive import alignment
 from kws_plugin.archive.alphabet import Alphabet
@@ -28,7 +29,7 @@ _UNIT_TICKS, _SUBWORD_TICKS = 3.5, 9.0  # as usually said
 _AGREEMENT_TICKS = 20  # votes this close are for one place
 _MOST_GRAMS, _VOTE_BITS = 12, 4
 _CANDIDATES, _CANDIDATES_PER_HOUR = 600, 12
-_LONGEST_GAP_TICKS = round(0.7 / TICK_SECONDS)
+_LONGEST_GAP_TICKS = round(LONGEST_GAP_SECONDS / TICK_SECONDS)
 _WORST_UNIT_COST = 0.45  # as a share of an edit
 _LAST_UNIT_TICKS = 3
 _PLACES_AT_ONCE = 500  # bounds the memory of an alignment

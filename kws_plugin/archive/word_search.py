@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kws_plugin.acoustic.model import LONGEST_PAUSE_SECONDS
 from kws_plugin.archive.entry import TICK_SECONDS
 from kws_plugin.archive.packing import WORD_POSTING, is_best, log_odds
 from kws_plugin.archive.reader import Reader
 from kws_plugin.compiled import compiled
-from kws_plugin.decode.decoder import LONGEST_PAUSE_SECONDS
 
 _LONGEST_PAUSE, _LONGEST_OVERLAP = round(LONGEST_PAUSE_SECONDS / TICK_SECONDS) + 3, 4
 _FREE_PAUSE = 6  # ticks; a longer one may hide a word

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kws_plugin.acoustic.model import LONGEST_GAP_SECONDS, LONGEST_PAUSE_SECONDS
 from kws_plugin.acoustic.topology import SILENT_UNIT
 from kws_plugin.decode.lattice import NO_ARC, PAUSE, Frontier, best_words, new_lattice
 from kws_plugin.decode.matches import TermTree, find_matches, merge_overlapping
@@ -11,7 +12,6 @@ from kws_plugin.decode.network import Overlay, Recogniser
 from kws_plugin.decode.search import advance, new_search
 from kws_plugin.lm.trigram import END_ID, NO_WORD, START_ID, ngram_score
 
-LONGEST_PAUSE_SECONDS = 0.5  # between the words of a term, as NIST has it
 _ARCS_PER_SECOND = 20_000  # several times what the widest useful beam makes
 
 
@@ -94,7 +94,9 @@ class Decoder:
         """
         settings, frontier = self.recogniser.settings, self.frontier(ended)
         scale = settings.posterior_scale / settings.lm_weight
-        pause = round(LONGEST_PAUSE_SECONDS / self.recogniser.model.frame_seconds)
+        model = self.recogniser.model
+        seconds = LONGEST_GAP_SECONDS if model.topology.is_ctc else LONGEST_PAUSE_SECONDS
+        pause = round(seconds / model.frame_seconds)
         found = find_matches(
             self._search.lattice, frontier, tree or self.overlay.current()[1], first_frame, scale, pause
         )

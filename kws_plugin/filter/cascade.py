@@ -5,13 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from kws_plugin.acoustic.graph import Spelling
-from kws_plugin.acoustic.model import AcousticModel
+from kws_plugin.acoustic.model import LONGEST_GAP_SECONDS, AcousticModel
 from kws_plugin.filter import kernel
 from kws_plugin.filter.automaton import Automaton, PhoneticFilter, joined
 from kws_plugin.filter.kernel import CACHED, CANDIDATE, Scorer, Window
 
 NO_CANDIDATES = np.zeros(0, CANDIDATE)
-_LONGEST_DWELL_SECONDS = 0.7  # a pause between a term's words, and the edges of those words
 _HOLD_SECONDS = 0.12
 
 
@@ -31,7 +30,7 @@ class Cascade:
         outputs = np.zeros(model.topology.num_outputs, CACHED)
         outputs["frame"], outputs["par"] = -1, statistics.par
         outputs["floor"] = statistics.floor if settings.prune else -np.inf
-        dwell, hold = (round(s / model.frame_seconds) for s in (_LONGEST_DWELL_SECONDS, _HOLD_SECONDS))
+        dwell, hold = (round(s / model.frame_seconds) for s in (LONGEST_GAP_SECONDS, _HOLD_SECONDS))
         self._scorer = Scorer(model.mixtures, outputs, -np.inf if phonetic.exact_ratio else 0.0, dwell, hold)
         self._frame = 0
         self._parts: dict[int, Automaton] = {}

@@ -113,6 +113,17 @@ def test_a_stream_never_stays_in_a_word_that_cannot_end(query):
     assert decoder.transcribe(frames)[0][-1] == ("z", len(said) - 2, len(said))
 
 
+@pytest.mark.parametrize(("blanks", "matches"), [(1, 1), (65, 1), (80, 0)])
+def test_a_phrase_spans_the_blanks_of_a_half_second_pause_and_its_words_edges(blanks, matches):
+    decoder, spellings, _ = setup("ctc-word-ends", 0, replace(WIDE, beam=20, word_beam=20), ("z", "x"))
+    model = decoder.recogniser.model
+    said = [*model.labels(spellings["z"]), *[0] * blanks, *model.labels(spellings["x"])]
+    frames = np.full((len(said), model.topology.num_outputs), -50, np.float32)
+    frames[np.arange(len(said)), said] = 0
+    decoder.advance(frames)
+    assert len(decoder.matches(0, ended=True)) == matches
+
+
 def test_removing_a_query_undoes_its_boost():
     plain, _, frames = setup("triphones", 1)
     driven = setup("triphones", 1, query=("y", "new"))[0]
