@@ -13,7 +13,7 @@ import numpy as np
 from peers import PEERS, RATE, load_peer
 
 from kws_plugin import Spotter, load_model
-from kws_plugin.audio.folders import find_audio
+from kws_plugin.audio.files.folders import find_audio
 from kws_plugin.calibration.takes import Take, TuningSet
 from kws_plugin.corpus.stm import read_stm
 from kws_plugin.parallel import parallel_map
@@ -21,8 +21,8 @@ from kws_plugin.scoring.breakdown import Breakdown
 from kws_plugin.scoring.kaldi import search_transcript
 from kws_plugin.scoring.nist import Detection, Excerpt, Word
 from kws_plugin.scoring.reference import ECF, KWLIST, RTTM, Reference
+from kws_plugin.terms.queries import Query, read_queries
 from kws_plugin.text.languages import LANGUAGES, Language
-from kws_plugin.text.queries import Query, read_queries
 
 Released = dict[Detection, float | None]  # each hit, and how much audio had been searched by then
 

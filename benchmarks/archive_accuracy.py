@@ -14,7 +14,7 @@ from peers import PEERS
 
 from kws_plugin import Index, add_recordings
 from kws_plugin.scoring.nist import Detection
-from kws_plugin.text.queries import Query
+from kws_plugin.terms.queries import Query
 
 _WAYS: dict[str, dict[str, Any]] = {
     "words": {"method": "word"},

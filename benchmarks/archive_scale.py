@@ -12,12 +12,12 @@ from pathlib import Path
 import numpy as np
 
 from kws_plugin import Index
-from kws_plugin.archive.models import load_indexer
-from kws_plugin.archive.recordings import Recording
-from kws_plugin.archive.writer import Writer
+from kws_plugin.archive.build.indexer import load_indexer
+from kws_plugin.archive.store.recordings import Recording
+from kws_plugin.archive.store.writer import Writer
 from kws_plugin.audio.reader import find_audio, open_audio
 from kws_plugin.parallel import parallel_map
-from kws_plugin.text.queries import read_queries
+from kws_plugin.terms.queries import read_queries
 
 _BATCH_HOURS = 30
 

@@ -11,9 +11,9 @@ import numpy as np
 import soundfile
 from peers import PEERS, RATE
 
-from kws_plugin.audio.folders import find_audio
+from kws_plugin.audio.files.folders import find_audio
 from kws_plugin.audio.reader import open_audio, read_channel, to_int16
-from kws_plugin.text.queries import read_queries
+from kws_plugin.terms.queries import read_queries
 
 _DRAWS = {1: 5, 10: 3, 200: 1}  # by the number of terms
 _EXCERPTS = 20

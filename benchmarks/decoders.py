@@ -22,8 +22,8 @@ from kws_plugin.decode.network import Recogniser
 from kws_plugin.files.reading import read_symbols
 from kws_plugin.graph.biased_lang import write_biased_lang
 from kws_plugin.graph.speller import Speller
-from kws_plugin.spotter.k2_decoding import model_lang
-from kws_plugin.text.queries import read_queries
+from kws_plugin.live.k2_decoding import model_lang
+from kws_plugin.terms.queries import read_queries
 
 _BEAM, _ACTIVE = 22.0, 10_000
 

@@ -15,7 +15,7 @@ from accuracy import read_set, report
 
 from kws_plugin import Example, Index, InputError, LearntTerm, Spotter, learn_term, load_model
 from kws_plugin.acoustic.model import AcousticModel
-from kws_plugin.audio.folders import find_audio
+from kws_plugin.audio.files.folders import find_audio
 from kws_plugin.calibration.example_terms import as_examples, not_knowing, said_by_several, same_sound
 from kws_plugin.calibration.takes import TuningSet, joined
 from kws_plugin.compiled import compiled
@@ -23,9 +23,9 @@ from kws_plugin.models.model import Model
 from kws_plugin.scoring.measures import measure
 from kws_plugin.scoring.nist import Detection
 from kws_plugin.scoring.reference import ECF, KWLIST, RTTM, Outcome, Reference
-from kws_plugin.text.learnt import as_learnt
+from kws_plugin.terms.learnt import as_learnt
+from kws_plugin.terms.queries import Query
 from kws_plugin.text.lexicon import Lexicon
-from kws_plugin.text.queries import Query
 
 _PRECISION, _LISTED_FROM, _DTW_HITS = 0.95, 0.02, 30
 # How many examples, and whether they are cut out of their sentences.

@@ -22,10 +22,10 @@ from kws_plugin.audio.reader import open_audio, read_channel
 from kws_plugin.corpus.common_voice import read_clips
 from kws_plugin.files.reading import read_json
 from kws_plugin.files.writing import write_json
+from kws_plugin.live.queries import Wording
+from kws_plugin.live.whisper_search import WhisperSearch
 from kws_plugin.models.whisper_model import MANIFEST, WhisperModel
 from kws_plugin.probability import Calibration, Features, fit_weights, probability
-from kws_plugin.spotter.queries import Wording
-from kws_plugin.spotter.whisper_search import WhisperSearch
 from kws_plugin.text.espeak import phonetise
 from kws_plugin.text.languages import parse_language
 from kws_plugin.text.normalise import normalise

@@ -16,7 +16,7 @@ from kws_plugin import Spotter, load_model
 from kws_plugin.audio.reader import find_audio, open_audio, read_channel, to_int16
 from kws_plugin.recipe.held_out import cpu_seconds
 from kws_plugin.scoring.nist import read_rttm
-from kws_plugin.text.queries import read_queries
+from kws_plugin.terms.queries import read_queries
 
 _RATE, _CLIP_SECONDS = 16000, 60
 _PEER = "import numpy, peers; peers.load_peer('whisper-small-grep')(numpy.zeros(16000, 'f'))"

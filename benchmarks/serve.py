@@ -26,7 +26,7 @@ from websockets.frames import Frame, Opcode
 
 from kws_plugin.audio.reader import find_audio, read_spans
 from kws_plugin.scoring.nist import read_rttm
-from kws_plugin.text.queries import read_queries
+from kws_plugin.terms.queries import read_queries
 
 _KWS = [sys.executable, "-m", "kws_plugin.cli"]
 _RATE, _PACKET, _TERMS, _RAMP_SECONDS = 8000, 160, 10, 3

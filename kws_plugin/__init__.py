@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING, Any
 from kws_plugin.errors import InputError
 
 if TYPE_CHECKING:
+    from kws_plugin.archive.build.indexing import IndexChanges, add_recordings, remove_recordings
     from kws_plugin.archive.hit import ArchiveHit, IndexedRecording
-    from kws_plugin.archive.index import Index
-    from kws_plugin.archive.indexing import IndexChanges, add_recordings, remove_recordings
+    from kws_plugin.archive.query.index import Index
+    from kws_plugin.detect.hit import Hit
     from kws_plugin.examples.example import Example
     from kws_plugin.examples.learning import learn_term
+    from kws_plugin.live.spotter import NearMiss, Spotter
     from kws_plugin.models.loading import load_model
-    from kws_plugin.spotter.spotter import Hit, NearMiss, Spotter
-    from kws_plugin.text.learnt import LearntTerm
+    from kws_plugin.terms.learnt import LearntTerm
 
 __all__ = [
     "ArchiveHit",
@@ -34,14 +35,15 @@ __all__ = [
     "load_model",
     "remove_recordings",
 ]
-_HOMES = dict.fromkeys(["Hit", "NearMiss", "Spotter"], "spotter.spotter") | {
+_HOMES = dict.fromkeys(["NearMiss", "Spotter"], "live.spotter") | {
+    "Hit": "detect.hit",
     "load_model": "models.loading",
     "Example": "examples.example",
     "learn_term": "examples.learning",
-    "LearntTerm": "text.learnt",
-    "Index": "archive.index",
+    "LearntTerm": "terms.learnt",
+    "Index": "archive.query.index",
     **dict.fromkeys(["ArchiveHit", "IndexedRecording"], "archive.hit"),
-    **dict.fromkeys(["IndexChanges", "add_recordings", "remove_recordings"], "archive.indexing"),
+    **dict.fromkeys(["IndexChanges", "add_recordings", "remove_recordings"], "archive.build.indexing"),
 }
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kws_plugin.acoustic.mixtures import pack
-from kws_plugin.archive import alignment
-from kws_plugin.archive.divergence import hmm_divergences, posterior_divergences
+from kws_plugin.archive.build.divergence import hmm_divergences, posterior_divergences
+from kws_plugin.detect import alignment
 from kws_plugin.errors import InputError
 
 __all__ = ["PhoneAligner", "PhoneMatch", "gmm_divergences", "posterior_divergences"]

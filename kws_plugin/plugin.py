@@ -11,9 +11,9 @@ import numpy as np
 from kws_plugin.acoustic.text_model import TextModel
 from kws_plugin.acoustic.tokens import Tokens
 from kws_plugin.acoustic.topology import BLANK
-from kws_plugin.archive.alignment import distinct
 from kws_plugin.decode.matches import build_term_tree
 from kws_plugin.decode.settings import DecoderSettings
+from kws_plugin.detect.alignment import distinct
 from kws_plugin.errors import InputError
 from kws_plugin.filter.automaton import untrained_filter
 from kws_plugin.filter.cascade import Cascade, passed_spans
@@ -21,10 +21,10 @@ from kws_plugin.graph.biased_lang import lower_case_ids
 from kws_plugin.graph.grammar import bias
 from kws_plugin.graph.k2_lattice import WORD_SHIFT, biased_lattices, read_lattices
 from kws_plugin.graph.speller import Speller
+from kws_plugin.live.evidence import placed
 from kws_plugin.lm.arpa import read_arpa
 from kws_plugin.lm.trigram import Trigram
 from kws_plugin.scoring import spans
-from kws_plugin.spotter.evidence import placed
 from kws_plugin.text.languages import Language
 from kws_plugin.text.lexicon import SILENCE
 

@@ -10,7 +10,9 @@ from pathlib import Path
 import atheris
 import lhotse  # noqa: F401 (loaded first, to leave it uninstrumented)
 
-with atheris.instrument_imports(include=["kws_plugin.files", "kws_plugin.corpus", "kws_plugin.text"]):
+with atheris.instrument_imports(
+    include=["kws_plugin.files", "kws_plugin.corpus", "kws_plugin.text", "kws_plugin.terms"]
+):
     from kws_plugin import InputError, settings
     from kws_plugin.lm import arpa
     from kws_plugin.scoring import kaldi, nist

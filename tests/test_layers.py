@@ -7,12 +7,14 @@ from tests.support.commands import ROOT, run
 LAYERS = [
     {"errors", "files", "settings", "parallel", "compiled", "probability"},
     {"audio", "text"},
-    {"corpus", "acoustic", "lm"},
+    {"corpus", "acoustic", "lm", "terms"},
+    {"detect"},
     {"filter", "decode", "scoring", "training", "report"},
     {"graph", "pretrained"},
     {"rescore"},
+    {"whisper"},
     {"models"},
-    {"spotter", "archive"},
+    {"live", "archive"},
     {"examples"},
     {"calibration", "monitor"},
     {"recipe", "serve"},
@@ -33,4 +35,4 @@ def test_imports_run_one_way():
 def test_nothing_live_imports_training():
     code = "import sys, kws_plugin.cli.main, kws_plugin.cli.spot_output; print(*sys.modules)"
     loaded = set(run(sys.executable, "-c", code).stdout.split())
-    assert "kws_plugin.spotter.spotter" in loaded and not loaded & {"torch", "lhotse", "kws_plugin.training"}
+    assert "kws_plugin.live.spotter" in loaded and not loaded & {"torch", "lhotse", "kws_plugin.training"}

@@ -12,7 +12,7 @@ from kws_plugin.acoustic.runtime import open_session
 from kws_plugin.acoustic.topology import Topology
 from kws_plugin.acoustic.whisper_encoder import ENCODER, FRAME_SECONDS, PADDING, WhisperEncoder
 from kws_plugin.acoustic.windows import Windowed
-from kws_plugin.audio.whisper_mel import RATE
+from kws_plugin.audio.features.whisper_mel import RATE
 from kws_plugin.errors import InputError
 from kws_plugin.files.reading import read_arrays, read_bytes
 from kws_plugin.files.writing import atomic_path, write_arrays, write_bytes, write_json

@@ -9,7 +9,7 @@ import numpy as np
 from kws_plugin.acoustic.mixtures import Mixtures, expand, scores_along
 from kws_plugin.acoustic.model import AcousticModel, FrameStream, TrainedModel
 from kws_plugin.acoustic.topology import Topology
-from kws_plugin.audio.features import FRAME_RATE, FeatureStream, FrontEnd
+from kws_plugin.audio.features.frames import FRAME_RATE, FeatureStream, FrontEnd
 from kws_plugin.files.arrays import are_offsets, are_scores
 from kws_plugin.files.reading import read_arrays
 from kws_plugin.files.writing import write_arrays

@@ -13,7 +13,7 @@ from kws_plugin.acoustic.model import DESCRIPTION, FrameStream
 from kws_plugin.acoustic.runtime import open_session
 from kws_plugin.acoustic.text_model import TextModel, WindowedModel
 from kws_plugin.acoustic.tokens import PIECES, TOKENS, Tokens, read_pieces, read_tokens
-from kws_plugin.audio.features import FRAME_RATE
+from kws_plugin.audio.features.frames import FRAME_RATE
 from kws_plugin.errors import InputError
 from kws_plugin.files.reading import read_bytes
 from kws_plugin.files.writing import atomic_path, write_bytes, write_json

@@ -7,7 +7,7 @@ from typing import Literal
 from kws_plugin.acoustic.gmm import GmmModel
 from kws_plugin.acoustic.model import DESCRIPTION, TOPOLOGY, AcousticModel
 from kws_plugin.acoustic.topology import Topology
-from kws_plugin.audio.features import FrontEnd
+from kws_plugin.audio.features.frames import FrontEnd
 from kws_plugin.errors import InputError
 from kws_plugin.files.reading import read_arrays, read_json
 from kws_plugin.settings import parse_settings

@@ -12,7 +12,7 @@ from kws_plugin.acoustic.graph import Spelling
 from kws_plugin.acoustic.mixtures import NO_MIXTURES, Mixtures, all_scores
 from kws_plugin.acoustic.tokens import Tokens
 from kws_plugin.acoustic.topology import Topology
-from kws_plugin.audio.features import FrontEnd
+from kws_plugin.audio.features.frames import FrontEnd
 from kws_plugin.errors import InputError
 from kws_plugin.files.writing import write_arrays, write_json
 from kws_plugin.text.lexicon import Lexicon

@@ -13,7 +13,7 @@ from kws_plugin.acoustic.model import FrameStream, TrainedModel
 from kws_plugin.acoustic.runtime import open_session
 from kws_plugin.acoustic.tokens import PIECES, Tokens, read_pieces
 from kws_plugin.acoustic.topology import Topology
-from kws_plugin.audio.features import FRAME_RATE, FeatureStream, FrontEnd
+from kws_plugin.audio.features.frames import FRAME_RATE, FeatureStream, FrontEnd
 from kws_plugin.errors import InputError
 from kws_plugin.files.reading import read_arrays, read_bytes
 from kws_plugin.files.writing import write_arrays, write_bytes

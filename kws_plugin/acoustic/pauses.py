@@ -9,7 +9,7 @@ import numpy as np
 from kws_plugin.acoustic.model import FrameStream
 from kws_plugin.acoustic.text_model import WindowedModel
 from kws_plugin.acoustic.topology import BLANK
-from kws_plugin.audio import sound
+from kws_plugin.audio import activity
 
 _LONGEST_WAIT_SECONDS = 60.0  # for enough sound to fill a window
 _NEVER = -30.0
@@ -17,8 +17,8 @@ _NEVER = -30.0
 
 def _near_sound(frames: np.ndarray, frame_seconds: float) -> np.ndarray:
     """For each row of samples."""
-    levels = sound.smooth_levels(sound.vowel_powers(frames, frame_seconds), frame_seconds)
-    nearby = sound.around(sound.is_sound(levels, frame_seconds), sound.MARGIN_SECONDS, frame_seconds)
+    levels = activity.smooth_levels(activity.vowel_powers(frames, frame_seconds), frame_seconds)
+    nearby = activity.around(activity.is_sound(levels, frame_seconds), activity.MARGIN_SECONDS, frame_seconds)
     return np.asarray(nearby.any(axis=1))
 
 
@@ -28,7 +28,8 @@ class WithoutPauses(FrameStream):
     def __init__(self, model: WindowedModel) -> None:
         self._model, self._heard = model, model.stream()
         self._reach = 2 + round(
-            (sound.SMOOTHING_SECONDS + sound.LOUDEST_SECONDS + sound.MARGIN_SECONDS) / model.frame_seconds
+            (activity.SMOOTHING_SECONDS + activity.LOUDEST_SECONDS + activity.MARGIN_SECONDS)
+            / model.frame_seconds
         )
         self._samples, self._decided = np.zeros(0, np.float32), 0  # so many frames there are only context
         self._is_heard = np.zeros(0, bool)  # for the frames that are decided, but not yet given

@@ -13,7 +13,7 @@ import numpy as np
 import onnxruntime
 from numpy.lib.stride_tricks import sliding_window_view
 
-from kws_plugin.audio.whisper_mel import HOP, RATE, log_mel
+from kws_plugin.audio.features.whisper_mel import HOP, RATE, log_mel
 
 FRAME_SECONDS = 2 * HOP / RATE
 ENCODER, PADDING = "encoder.onnx", "padding.npz"

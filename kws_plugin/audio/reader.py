@@ -12,8 +12,11 @@ import numpy as np
 import soundfile
 import soxr
 
-from kws_plugin.audio.decoding import Decoding
-from kws_plugin.audio.folders import find_audio, list_recordings, starts_as_audio
+from kws_plugin.audio.files.decoding import Decoding
+from kws_plugin.audio.files.folders import find_audio, list_recordings, starts_as_audio
+from kws_plugin.audio.files.headerless import decode_headerless, length_of
+from kws_plugin.audio.files.source import Source
+from kws_plugin.audio.files.timeline import Event, Remark, Sound, Timeline
 from kws_plugin.audio.formats import (
     CONTAINER_SUFFIXES,
     HEADERLESS_SUFFIXES,
@@ -24,9 +27,6 @@ from kws_plugin.audio.formats import (
     check_rate,
     completed,
 )
-from kws_plugin.audio.headerless import decode_headerless, length_of
-from kws_plugin.audio.source import Source
-from kws_plugin.audio.timeline import Event, Remark, Sound, Timeline
 from kws_plugin.errors import InputError
 
 __all__ = ["SUFFIXES", "check_rate", "find_audio", "list_recordings"]  # for those who import them from here
@@ -96,7 +96,7 @@ def open_container(stream: BufferedIOBase, name: str) -> Audio:
 
 def open_demuxed(container: Any, name: str) -> Audio:
     """A PyAV container that the caller opened, as from a URL. It is closed when its blocks end."""
-    from kws_plugin.audio.containers import decode_container
+    from kws_plugin.audio.files.containers import decode_container
 
     return _on_timeline(decode_container(container, name), name)
 

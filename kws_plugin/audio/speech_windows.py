@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from kws_plugin.audio import sound
+from kws_plugin.audio import activity
 
 RATE, _HOP = 16000, 320
 _FRAME_SECONDS = _HOP / RATE
@@ -39,7 +39,7 @@ class SpeechWindows:
         if not 0 < closing_pause < longest or longest < 1 or look_ahead < 0:
             raise ValueError("a window needs a second or more, and a shorter closing pause")
         self._longest, self._closing = _frames(longest), max(_frames(closing_pause), 1)
-        self._ahead = min(look_ahead, sound.LOUDEST_SECONDS)
+        self._ahead = min(look_ahead, activity.LOUDEST_SECONDS)
         self._samples, self._first = np.zeros(0, np.float32), 0  # from the first frame that may yet be given
         self._levels, self._is_sound = np.zeros(0), np.zeros(0, bool)  # of those frames that are decided
         self._powers, self._context = np.zeros(0), 0  # so many of the powers are of decided frames
@@ -51,7 +51,7 @@ class SpeechWindows:
 
     def push(self, samples: np.ndarray) -> list[SpeechWindow]:
         self._samples = np.concatenate([self._samples, samples], dtype=np.float32)
-        self._decide(held_back=_frames(self._ahead) + _frames(sound.SMOOTHING_SECONDS))
+        self._decide(held_back=_frames(self._ahead) + _frames(activity.SMOOTHING_SECONDS))
         return self._windows(ended=False)
 
     def finish(self) -> list[SpeechWindow]:
@@ -61,20 +61,20 @@ class SpeechWindows:
     def _decide(self, held_back: int) -> None:
         measured = len(self._is_sound) + len(self._powers) - self._context
         new = self._samples[measured * _HOP : len(self._samples) // _HOP * _HOP].reshape(-1, _HOP)
-        self._powers = np.append(self._powers, sound.vowel_powers(new, _FRAME_SECONDS))
+        self._powers = np.append(self._powers, activity.vowel_powers(new, _FRAME_SECONDS))
         until = len(self._powers) - held_back
         if until <= self._context:
             return
-        levels, decided = sound.smooth_levels(self._powers, _FRAME_SECONDS), slice(self._context, until)
+        levels, decided = activity.smooth_levels(self._powers, _FRAME_SECONDS), slice(self._context, until)
         self._levels = np.append(self._levels, levels[decided])
         self._is_sound = np.append(
-            self._is_sound, sound.is_sound(levels, _FRAME_SECONDS, self._ahead)[decided]
+            self._is_sound, activity.is_sound(levels, _FRAME_SECONDS, self._ahead)[decided]
         )
-        self._context = min(until, _frames(sound.LOUDEST_SECONDS) + _frames(sound.SMOOTHING_SECONDS))
+        self._context = min(until, _frames(activity.LOUDEST_SECONDS) + _frames(activity.SMOOTHING_SECONDS))
         self._powers = self._powers[until - self._context :]
 
     def _windows(self, ended: bool) -> list[SpeechWindow]:
-        windows, margin = list[SpeechWindow](), _frames(sound.MARGIN_SECONDS)
+        windows, margin = list[SpeechWindow](), _frames(activity.MARGIN_SECONDS)
         while True:
             onset = int(np.append(self._is_sound, True).argmax())
             self._drop(max(onset - margin, 0))
@@ -94,7 +94,7 @@ class SpeechWindows:
         if len(heard) < self._longest:
             return 0
         # In dB, a long pause is quieter than the closure of a stop.
-        nearby = sound.around(self._levels[: self._longest], sound.MARGIN_SECONDS, _FRAME_SECONDS)
+        nearby = activity.around(self._levels[: self._longest], activity.MARGIN_SECONDS, _FRAME_SECONDS)
         half = self._longest // 2
         return half + int(nearby.mean(axis=1)[half:].argmin())
 

@@ -10,28 +10,28 @@ from zlib import crc32
 
 import numpy as np
 
-from kws_plugin.archive import alignment
-from kws_plugin.archive.analysis import Analyser
-from kws_plugin.archive.divergence import hmm_divergences, posterior_divergences
-from kws_plugin.archive.entry import Entry
-from kws_plugin.archive.fusion import term_threshold
-from kws_plugin.archive.index_file import IndexFile, SpelledQuery
-from kws_plugin.archive.methods import Method, Searcher, edit_costs, scored
-from kws_plugin.archive.recordings import Recording
-from kws_plugin.archive.slots import middle_states
-from kws_plugin.archive.verification import VERIFIED, UnsureHit, evidence, unsure_hits
-from kws_plugin.archive.word_search import Found, concatenated
-from kws_plugin.archive.writer import Writer
+from kws_plugin.archive.build.analysis import Analyser
+from kws_plugin.archive.build.divergence import hmm_divergences, posterior_divergences
+from kws_plugin.archive.build.slots import middle_states
+from kws_plugin.archive.query.fusion import term_threshold
+from kws_plugin.archive.query.index_file import IndexFile, SpelledQuery
+from kws_plugin.archive.query.searcher import Method, Searcher, edit_costs, scored
+from kws_plugin.archive.query.verification import VERIFIED, UnsureHit, evidence, unsure_hits
+from kws_plugin.archive.query.word_search import Found, concatenated
+from kws_plugin.archive.store.entry import Entry
+from kws_plugin.archive.store.recordings import Recording
+from kws_plugin.archive.store.writer import Writer
 from kws_plugin.calibration.fitting import Example, fitted
 from kws_plugin.calibration.near_terms import NEAR
 from kws_plugin.calibration.takes import Take
+from kws_plugin.detect import alignment
 from kws_plugin.errors import InputError
 from kws_plugin.models.archive_tuning import ArchiveTuning
 from kws_plugin.parallel import parallel_map
 from kws_plugin.rescore.rescorer import Rescorer
 from kws_plugin.scoring.nist import Detection
 from kws_plugin.scoring.reference import Reference
-from kws_plugin.text.learnt import as_learnt
+from kws_plugin.terms.learnt import as_learnt
 
 METHODS: tuple[Method, ...] = ("word", "phone", "fused")
 _NAME = "tuning"

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from kws_plugin.archive.entry import Entry
-from kws_plugin.archive.models import indexer_of
+from kws_plugin.archive.build.indexer import indexer_of
+from kws_plugin.archive.store.entry import Entry
 from kws_plugin.calibration.archives import calibrated, unit_divergences, write_index
 from kws_plugin.calibration.live import LiveTuning
 from kws_plugin.calibration.near_terms import NEAR, near_terms

@@ -12,17 +12,17 @@ from kws_plugin.audio.blocks import Blocker
 from kws_plugin.calibration.fitting import fitted_to
 from kws_plugin.calibration.takes import Take, TuningSet
 from kws_plugin.errors import InputError
+from kws_plugin.live.chain import Decision, RescoringStep, StreamState, distinct, first_decision
+from kws_plugin.live.evidence import Recent
+from kws_plugin.live.features import Term
+from kws_plugin.live.first_pass import BLOCK_SECONDS, FirstPassStream
+from kws_plugin.live.word_costs import WordCosts
 from kws_plugin.models.model import Model
 from kws_plugin.parallel import parallel_map
 from kws_plugin.probability import Calibration, probability
 from kws_plugin.scoring.measures import best_f, measure
 from kws_plugin.scoring.nist import Detection
 from kws_plugin.scoring.reference import Outcome
-from kws_plugin.spotter.chain import Decision, RescoringStep, StreamState, distinct, first_decision
-from kws_plugin.spotter.evidence import Recent
-from kws_plugin.spotter.features import Term
-from kws_plugin.spotter.first_pass import BLOCK_SECONDS, FirstPassStream
-from kws_plugin.spotter.word_costs import WordCosts
 
 log = logging.getLogger(__name__)
 

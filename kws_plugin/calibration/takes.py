@@ -12,7 +12,7 @@ from kws_plugin.audio.telephone import speakerphone, telephone
 from kws_plugin.errors import InputError
 from kws_plugin.scoring.names import distinct_names
 from kws_plugin.scoring.reference import Reference
-from kws_plugin.text.queries import Query
+from kws_plugin.terms.queries import Query
 
 Line = Callable[[np.ndarray, int], np.ndarray]
 

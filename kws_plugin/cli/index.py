@@ -50,7 +50,7 @@ def index(
             import distributed  # noqa: F401 (better to fail before any work)
     from tqdm import tqdm
 
-    from kws_plugin.archive.indexing import add_recordings, remove_recordings
+    from kws_plugin.archive.build.indexing import add_recordings, remove_recordings
 
     def report(error: Exception) -> None:
         tqdm.write(f"error: {error}", sys.stderr)
@@ -70,7 +70,7 @@ def index(
 
 def _list(*paths: Path) -> None:
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
-    from kws_plugin.archive.index import Index
+    from kws_plugin.archive.query.index import Index
     from kws_plugin.cli.hit_formats import _CONTROL_CODES
 
     with Index(*paths) as opened:

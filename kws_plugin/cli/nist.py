@@ -25,7 +25,7 @@ def nist(language: str, allow_commands: bool, data: Path, ctm: Path, queries: Pa
     """
     from kws_plugin.scoring.kaldi import KaldiData, read_ctm
     from kws_plugin.scoring.reference import Reference
-    from kws_plugin.text.queries import read_queries
+    from kws_plugin.terms.queries import read_queries
 
     source = KaldiData(data)
     reference = Reference(

@@ -13,7 +13,7 @@ from kws_plugin.cli.examples import example_option, gather_examples
 from kws_plugin.cli.options import PATH, explain_option, query_options
 
 if TYPE_CHECKING:
-    from kws_plugin.text.queries import Query
+    from kws_plugin.terms.queries import Query
 
 
 @click.command()
@@ -57,9 +57,9 @@ def search(
     if not (paths or explain):
         raise click.UsageError("give an index, which kws index makes")
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
-    from kws_plugin.archive.index import Index
-    from kws_plugin.archive.index_file import QueryError
-    from kws_plugin.archive.listening import ListeningPage
+    from kws_plugin.archive.query.hit_page import ListeningPage
+    from kws_plugin.archive.query.index import Index
+    from kws_plugin.archive.query.index_file import QueryError
     from kws_plugin.cli.hit_formats import HitWriter
     from kws_plugin.cli.typed import gather_pronunciations, gather_queries
     from kws_plugin.scoring.kwslist import hits_as_kwslist
@@ -110,7 +110,7 @@ def search(
 
 def _explain(asked: list["Query"], ways: dict[str, str], paths: tuple[Path, ...]) -> bool:
     """As the first index will hear them, or else the default model."""
-    from kws_plugin.archive.index_file import IndexFile
+    from kws_plugin.archive.query.index_file import IndexFile
     from kws_plugin.cli.typed import print_explanations
 
     if paths:

@@ -8,10 +8,10 @@ from tqdm import tqdm
 
 from kws_plugin.cli.hit_formats import HitWriter, as_webvtt, text_row
 from kws_plugin.errors import InputError
+from kws_plugin.live.spotter import NearMiss
 from kws_plugin.monitor.job import LiveHit
 from kws_plugin.scoring.kwslist import hits_as_kwslist
-from kws_plugin.spotter.spotter import NearMiss
-from kws_plugin.text.queries import Query
+from kws_plugin.terms.queries import Query
 
 _WHOLE_DOCUMENTS = ("kwslist", "vtt")
 

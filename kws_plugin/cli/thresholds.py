@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 if TYPE_CHECKING:
-    from kws_plugin.text.queries import Query
+    from kws_plugin.terms.queries import Query
 
 threshold_option = click.option(
     "--threshold",

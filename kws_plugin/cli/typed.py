@@ -9,11 +9,11 @@ import click
 
 from kws_plugin.errors import InputError
 from kws_plugin.files.encoding import decode_text
-from kws_plugin.text.explain import explanation
-from kws_plugin.text.learnt import LearntTerm
+from kws_plugin.terms.explain import explanation
+from kws_plugin.terms.learnt import LearntTerm
+from kws_plugin.terms.pronunciations import merged
+from kws_plugin.terms.queries import Query, numbered, read_queries
 from kws_plugin.text.lexicon import Lexicon
-from kws_plugin.text.pronunciations import merged
-from kws_plugin.text.queries import Query, numbered, read_queries
 
 
 def as_typed(argument: str) -> str:

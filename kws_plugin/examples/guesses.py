@@ -18,8 +18,8 @@ from kws_plugin.models.model import Model
 from kws_plugin.models.whisper_model import LiveModel
 from kws_plugin.probability import Features
 from kws_plugin.rescore.rescorer import Candidate, Rescorer
+from kws_plugin.terms.readings import Reading
 from kws_plugin.text.lexicon import Lexicon, Pronunciation
-from kws_plugin.text.terms import Reading
 
 _NEIGHBOURS, _MOST_GUESSES, _FEWEST_PHONES = 30, 12, 2
 _LANGUAGE_WEIGHT = 0.7  # of the trigram, when the guesses are first thinned

@@ -9,7 +9,7 @@ from itertools import product
 from os import PathLike
 from typing import Literal
 
-from kws_plugin.archive.index import Index
+from kws_plugin.archive.query.index import Index
 from kws_plugin.errors import InputError
 from kws_plugin.examples.example import Example
 from kws_plugin.examples.guesses import Guesses, guess
@@ -18,11 +18,11 @@ from kws_plugin.models.loading import load_model
 from kws_plugin.models.manifests import BUILT_IN, releases_of
 from kws_plugin.models.whisper_model import LiveModel, WhisperModel
 from kws_plugin.probability import choice_probabilities
-from kws_plugin.text.learnt import UNSURE_WEIGHT, LearntTerm
+from kws_plugin.terms.learnt import UNSURE_WEIGHT, LearntTerm
+from kws_plugin.terms.pronunciations import spelled_by_sound
+from kws_plugin.terms.queries import Query
+from kws_plugin.terms.readings import MAX_CHARACTERS, Reading
 from kws_plugin.text.lexicon import Lexicon, Pronunciation
-from kws_plugin.text.pronunciations import spelled_by_sound
-from kws_plugin.text.queries import Query
-from kws_plugin.text.terms import MAX_CHARACTERS, Reading
 
 WEIGHTS = BUILT_IN / "examples.json"
 MOST_EXAMPLES = 10

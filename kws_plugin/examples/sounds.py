@@ -11,7 +11,7 @@ from kws_plugin.acoustic.graph import Spelling, word_graph
 from kws_plugin.acoustic.mixtures import NO_MIXTURES
 from kws_plugin.acoustic.topology import SILENT_UNIT
 from kws_plugin.acoustic.viterbi import best_path
-from kws_plugin.archive.slots import HmmSlots, ctc_slots
+from kws_plugin.archive.build.slots import HmmSlots, ctc_slots
 from kws_plugin.decode.decoder import Decoder
 from kws_plugin.decode.network import Recogniser
 from kws_plugin.examples.example import Example, padded

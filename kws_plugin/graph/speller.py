@@ -6,10 +6,10 @@ from pathlib import Path
 from kws_plugin.acoustic.tokens import PIECES, WORD_START, Tokens, read_pieces
 from kws_plugin.errors import InputError
 from kws_plugin.graph.lang import read_lang
+from kws_plugin.terms.pronunciations import with_pronunciations
+from kws_plugin.terms.readings import readings
 from kws_plugin.text.lexicon import Lexicon, Pronunciation, distinct_variants
 from kws_plugin.text.normalise import Language
-from kws_plugin.text.pronunciations import with_pronunciations
-from kws_plugin.text.terms import readings
 
 
 class Speller:

@@ -11,10 +11,10 @@ from kws_plugin.models.first_pass import FirstPass
 from kws_plugin.models.rescoring import RescoringSettings, load_rescorer
 from kws_plugin.probability import Calibration
 from kws_plugin.rescore.rescorer import Rescorer
+from kws_plugin.terms.pronunciations import with_pronunciations
+from kws_plugin.terms.readings import readings
 from kws_plugin.text.lexicon import Lexicon
 from kws_plugin.text.normalise import Language
-from kws_plugin.text.pronunciations import with_pronunciations
-from kws_plugin.text.terms import readings
 
 
 @dataclass(frozen=True)

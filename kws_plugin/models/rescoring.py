@@ -8,13 +8,13 @@ from kws_plugin.decode.settings import DecoderSettings
 from kws_plugin.pretrained.conversions import conversion_folder
 from kws_plugin.pretrained.ctc import load_ctc
 from kws_plugin.pretrained.hub import CONFIG, Source
-from kws_plugin.pretrained.whisper import Whisper
 from kws_plugin.rescore.ctc import CtcRescorer
 from kws_plugin.rescore.rescorer import Rescorer
-from kws_plugin.rescore.whisper import WhisperRescorer
-from kws_plugin.rescore.windows import WindowSettings
 from kws_plugin.settings import bounded
 from kws_plugin.text.normalise import Language
+from kws_plugin.whisper.driving import WhisperRescorer
+from kws_plugin.whisper.model import Whisper
+from kws_plugin.whisper.queue import WindowSettings
 
 
 @dataclass(frozen=True)

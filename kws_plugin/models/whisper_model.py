@@ -14,10 +14,10 @@ from kws_plugin.models.rescoring import StepSettings, load_rescorer
 from kws_plugin.probability import Calibration
 from kws_plugin.rescore.rescorer import Rescorer
 from kws_plugin.settings import parse_settings
-from kws_plugin.text.explain import explain
+from kws_plugin.terms.explain import explain
+from kws_plugin.terms.pronunciations import with_pronunciations
 from kws_plugin.text.languages import Language
 from kws_plugin.text.lexicon import Lexicon
-from kws_plugin.text.pronunciations import with_pronunciations
 
 MANIFEST = BUILT_IN / "any-language.json"
 

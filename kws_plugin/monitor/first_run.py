@@ -4,12 +4,12 @@ import gc
 import multiprocessing
 from contextlib import suppress
 
+from kws_plugin.live.warm_up import warm_up_backwards, warm_up_filter
 from kws_plugin.models.loading import open_model
 from kws_plugin.models.model import Model
 from kws_plugin.models.whisper_model import LiveModel
 from kws_plugin.pretrained.conversions import conversion_folder
 from kws_plugin.pretrained.hub import Source
-from kws_plugin.spotter.warm_up import warm_up_backwards, warm_up_filter
 
 
 def with_rescorers_soon(model: LiveModel, device: str) -> LiveModel:

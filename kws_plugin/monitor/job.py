@@ -11,13 +11,13 @@ from tqdm import tqdm
 
 from kws_plugin.audio.reader import Audio
 from kws_plugin.errors import InputError
+from kws_plugin.live.clips import ClipRecorder, save_clip
+from kws_plugin.live.spotter import Hit, NearMiss, Spotter
 from kws_plugin.models.whisper_model import LiveModel
-from kws_plugin.monitor.clips import ClipRecorder, save_clip
 from kws_plugin.monitor.sources import Source
 from kws_plugin.parallel import parallel_map
 from kws_plugin.probability import LEAST_LISTED_SCORE
-from kws_plugin.spotter.spotter import Hit, NearMiss, Spotter
-from kws_plugin.text.queries import Query
+from kws_plugin.terms.queries import Query
 
 log = logging.getLogger(__name__)
 

@@ -11,8 +11,8 @@ from itertools import takewhile
 from pathlib import Path
 
 from kws_plugin.audio.formats import RawFormat, completed
-from kws_plugin.audio.microphone import open_microphone
-from kws_plugin.audio.pipes import stoppable
+from kws_plugin.audio.live.microphone import open_microphone
+from kws_plugin.audio.live.pipes import stoppable
 from kws_plugin.audio.reader import (
     Audio,
     is_headerless,
@@ -75,7 +75,7 @@ def _url(match: re.Match[str], patience: float) -> Source:
     def connect(stop: threading.Event) -> Audio:
         if scheme not in _SCHEMES:
             raise InputError(name, f"a URL should start with one of {', '.join(_SCHEMES)}")
-        from kws_plugin.audio.urls import open_url  # FFmpeg is slow to load
+        from kws_plugin.audio.live.urls import open_url  # FFmpeg is slow to load
 
         return open_url(scheme + match.string[len(scheme) :], name, stop, patience)
 

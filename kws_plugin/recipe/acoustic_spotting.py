@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from kws_plugin.acoustic.loading import load_acoustic
+from kws_plugin.live.acoustic import AcousticSettings, AcousticSpotter
 from kws_plugin.recipe.config import Config
 from kws_plugin.recipe.held_out import HeldOutPart, held_out_inputs
 from kws_plugin.recipe.stage import run_stage
 from kws_plugin.recipe.work import Work
 from kws_plugin.scoring.nist import Detection
-from kws_plugin.spotter.acoustic import AcousticSettings, AcousticSpotter
 
 # The figure of merit looks no further than ten false alarms an hour, beside the true occurrences.
 _KEPT_PER_HOUR, _KEPT_AT_LEAST = 20, 30

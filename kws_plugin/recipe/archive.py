@@ -6,8 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from kws_plugin.archive.analysis import Analyser
-from kws_plugin.archive.index_file import IndexFile
+from kws_plugin.archive.build.analysis import Analyser
+from kws_plugin.archive.query.index_file import IndexFile
 from kws_plugin.calibration import archives
 from kws_plugin.calibration.archives import METHODS, compared_costs, unit_divergences, write_index
 from kws_plugin.files.writing import write_json

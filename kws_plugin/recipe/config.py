@@ -10,10 +10,10 @@ from kws_plugin.decode.settings import DecoderSettings
 from kws_plugin.errors import InputError
 from kws_plugin.files.yaml import read_yaml
 from kws_plugin.filter.settings import FilterSettings
+from kws_plugin.live.acoustic import AcousticSettings
 from kws_plugin.models.archive_tuning import ArchiveTuning
 from kws_plugin.recipe.work import MONOPHONES, TRIPHONES
 from kws_plugin.settings import bounded, parse_settings
-from kws_plugin.spotter.acoustic import AcousticSettings
 from kws_plugin.text.normalise import Language
 from kws_plugin.training.hmm_gmm import GmmSettings
 from kws_plugin.training.neural.settings import NetworkSettings

@@ -12,6 +12,8 @@ from kws_plugin.audio.blocks import Blocker
 from kws_plugin.decode.decoder import Decoder
 from kws_plugin.decode.network import Recogniser
 from kws_plugin.files.writing import write_json, write_text
+from kws_plugin.live.evidence import Evidence
+from kws_plugin.live.first_pass import BLOCK_SECONDS, FirstPassStream
 from kws_plugin.models.first_pass import FirstPass
 from kws_plugin.parallel import parallel_map
 from kws_plugin.recipe.config import Config, RecogniserSettings
@@ -20,10 +22,8 @@ from kws_plugin.recipe.stage import run_stage
 from kws_plugin.recipe.work import FIGURES, Work
 from kws_plugin.scoring.kaldi import search_transcript
 from kws_plugin.scoring.nist import Word, format_ctm
-from kws_plugin.spotter.evidence import Evidence
-from kws_plugin.spotter.first_pass import BLOCK_SECONDS, FirstPassStream
+from kws_plugin.terms.queries import Query
 from kws_plugin.text.normalise import is_fragment, is_hesitation
-from kws_plugin.text.queries import Query
 from kws_plugin.training.dataset import Utterance
 
 EVIDENCE = np.dtype(list(Evidence.__annotations__.items()))

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from kws_plugin.files.reading import read_json
+from kws_plugin.live.spotter import Hit, Spotter
 from kws_plugin.models.archive_tuning import ArchiveTuning
 from kws_plugin.models.model import Model
 from kws_plugin.models.storage import read_model, save_model
@@ -18,7 +19,6 @@ from kws_plugin.recipe.stage import run_stage
 from kws_plugin.recipe.work import ARCHIVE_TUNING, Work
 from kws_plugin.scoring.nist import Detection
 from kws_plugin.settings import parse_settings
-from kws_plugin.spotter.spotter import Hit, Spotter
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kws_plugin.audio.features import FrontEnd
+from kws_plugin.audio.features.frames import FrontEnd
 from kws_plugin.audio.reader import read_channel, to_float, to_int16
 from kws_plugin.corpus.audio_sources import open_source
 from kws_plugin.corpus.manifests import NON_SPEECH, RECORDINGS, SUPERVISIONS, read_sources, read_supervisions

@@ -8,7 +8,7 @@ import numpy as np
 from kws_plugin.acoustic.loading import load_acoustic
 from kws_plugin.acoustic.mixtures import scores_along
 from kws_plugin.acoustic.model import AcousticModel
-from kws_plugin.audio.features import FRAME_RATE
+from kws_plugin.audio.features.frames import FRAME_RATE
 from kws_plugin.errors import InputError
 from kws_plugin.files.reading import read_text
 from kws_plugin.files.writing import write_text

@@ -18,8 +18,8 @@ from kws_plugin.files.writing import write_arrays, write_text
 from kws_plugin.parallel import parallel_map
 from kws_plugin.recipe.work import Work
 from kws_plugin.scoring.nist import Detection, format_kwslist
+from kws_plugin.terms.readings import spoken_term
 from kws_plugin.text.lexicon import Lexicon
-from kws_plugin.text.terms import spoken_term
 from kws_plugin.training.dataset import Dataset, Track
 
 T = TypeVar("T")

@@ -14,7 +14,6 @@ from kws_plugin.acoustic.network import NetworkModel
 from kws_plugin.audio.reader import find_audio, open_audio, read_channel
 from kws_plugin.errors import InputError
 from kws_plugin.models.loading import open_model
-from kws_plugin.pretrained.frozen_encoder import write_frozen_encoder
 from kws_plugin.pretrained.hub import Source
 from kws_plugin.recipe.config import Config
 from kws_plugin.recipe.stage import run_stage
@@ -26,6 +25,7 @@ from kws_plugin.training.neural.settings import NetworkSettings
 from kws_plugin.training.neural.train_ctc import train_ctc_network
 from kws_plugin.training.neural.train_head import train_head
 from kws_plugin.training.neural.train_windows import train_window_network
+from kws_plugin.whisper.frozen_encoder import write_frozen_encoder
 
 
 def train_networks(work_dir: Path, conf: Config, nj: int = 1) -> None:

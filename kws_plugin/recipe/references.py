@@ -11,9 +11,9 @@ from kws_plugin.recipe.work import QUERIES, Work
 from kws_plugin.scoring import nist
 from kws_plugin.scoring.drawing import CLASS, draw_queries, query_class
 from kws_plugin.scoring.reference import ECF, KWLIST, RTTM, Reference, joined_excerpts
+from kws_plugin.terms.queries import Query, read_queries
 from kws_plugin.text.lexicon import Lexicon
 from kws_plugin.text.normalise import is_fragment, is_hesitation, normalise
-from kws_plugin.text.queries import Query, read_queries
 from kws_plugin.training.alignment import read_alignments
 from kws_plugin.training.dataset import Dataset, Utterance
 

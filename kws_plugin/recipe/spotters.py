@@ -11,6 +11,8 @@ from kws_plugin.calibration.fitting import best_threshold, fitted
 from kws_plugin.files.reading import read_json
 from kws_plugin.files.writing import write_json
 from kws_plugin.filter.storage import load_filter
+from kws_plugin.live.evidence import Evidence, with_filter_cost
+from kws_plugin.live.features import Term
 from kws_plugin.models.first_pass import FirstPass
 from kws_plugin.probability import Calibration, Features, probability
 from kws_plugin.recipe.config import Config, SpotterSettings
@@ -20,8 +22,6 @@ from kws_plugin.recipe.stage import run_stage
 from kws_plugin.recipe.work import EVAL, FIGURES, TUNE, Work
 from kws_plugin.scoring.measures import measure
 from kws_plugin.scoring.nist import Detection
-from kws_plugin.spotter.evidence import Evidence, with_filter_cost
-from kws_plugin.spotter.features import Term
 
 CALIBRATION = "calibration.json"
 _COST_QUERIES, _COST_SECONDS = 16, 10

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from kws_plugin.scoring.nist import Word
 from kws_plugin.scoring.reference import follows
+from kws_plugin.terms.queries import Query, numbered
 from kws_plugin.text.lexicon import Lexicon
-from kws_plugin.text.queries import Query, numbered
 
 CLASS = "class"
 _SHARES = {"iv": 0.44, "oov": 0.23, "hybrid": 0.23}  # the rest are `absent`: never spoken

@@ -12,7 +12,7 @@ from kws_plugin.files.reading import parse_number, read_bytes, read_lines, split
 from kws_plugin.scoring.names import distinct_names, name_among, recording_name
 from kws_plugin.scoring.nist import Detection, Excerpt, Word
 from kws_plugin.scoring.reference import Reference, joined_excerpts
-from kws_plugin.text.queries import Query
+from kws_plugin.terms.queries import Query
 
 
 class KaldiData:

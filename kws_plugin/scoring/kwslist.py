@@ -5,7 +5,7 @@ from typing import Any
 
 from kws_plugin.scoring.names import distinct_names
 from kws_plugin.scoring.nist import Detection, format_kwslist
-from kws_plugin.text.queries import Query
+from kws_plugin.terms.queries import Query
 
 _MARGIN = 1e-6
 

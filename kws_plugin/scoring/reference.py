@@ -12,7 +12,7 @@ from kws_plugin.errors import InputError
 from kws_plugin.files.writing import write_text
 from kws_plugin.scoring import spans
 from kws_plugin.scoring.nist import Detection, Excerpt, Word, format_ecf, format_rttm, read_ecf, read_rttm
-from kws_plugin.text.queries import Query, format_kwlist, read_kwlist
+from kws_plugin.terms.queries import Query, format_kwlist, read_kwlist
 
 LONGEST_PAUSE, MIDPOINT_TOLERANCE = 0.5, 0.5  # seconds
 ECF, RTTM, KWLIST = "ecf.xml", "ref.rttm", "kwlist.xml"

@@ -9,9 +9,9 @@ from kws_plugin.serve import limits
 from kws_plugin.serve.examples import Learner
 from kws_plugin.serve.feed import Feed
 from kws_plugin.serve.hub import Hub
-from kws_plugin.serve.listen import serve_listener
+from kws_plugin.serve.protocols.listen import serve_listener
+from kws_plugin.serve.protocols.twilio import serve_twilio
 from kws_plugin.serve.records import AskedTerm, StoredHit, StreamState, UploadResult, WatchedTerm
-from kws_plugin.serve.twilio import serve_twilio
 from kws_plugin.serve.uploads import Uploads
 
 _FILE = {"schema": {"type": "string", "format": "binary"}}

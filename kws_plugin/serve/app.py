@@ -12,7 +12,7 @@ from fastapi_offline import FastAPIOffline
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.requests import ClientDisconnect
 
-from kws_plugin.archive.index import Index
+from kws_plugin.archive.query.index import Index
 from kws_plugin.errors import InputError
 from kws_plugin.serve.api import hit_routes, stream_routes, term_routes
 from kws_plugin.serve.archive import archive_routes

@@ -9,16 +9,16 @@ from typing import Annotated, Any
 from fastapi import APIRouter, HTTPException, Query, Response
 
 from kws_plugin.archive.hit import ArchiveHit
-from kws_plugin.archive.index import Index
+from kws_plugin.archive.query.index import Index
 from kws_plugin.audio.formats import RawFormat
 from kws_plugin.audio.reader import read_spans
 from kws_plugin.errors import InputError
 from kws_plugin.examples.example import Example
-from kws_plugin.monitor.clips import SECONDS_AFTER, SECONDS_BEFORE, as_wav
+from kws_plugin.live.clips import SECONDS_AFTER, SECONDS_BEFORE, as_wav
 from kws_plugin.serve.examples import Learner
 from kws_plugin.serve.records import AskedTerm, FoundInArchive
 from kws_plugin.serve.settings import ServeSettings
-from kws_plugin.text.learnt import LearntTerm
+from kws_plugin.terms.learnt import LearntTerm
 
 _REMEMBERED = 10_000
 

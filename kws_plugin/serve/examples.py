@@ -12,8 +12,8 @@ from kws_plugin.audio.reader import open_stream
 from kws_plugin.errors import InputError
 from kws_plugin.examples.example import LONGEST_CLIP_SECONDS, Example
 from kws_plugin.examples.learning import learn_term
+from kws_plugin.live.clips import SECONDS_BEFORE
 from kws_plugin.models.whisper_model import LiveModel
-from kws_plugin.monitor.clips import SECONDS_BEFORE
 from kws_plugin.serve import limits
 from kws_plugin.serve.records import AskedTerm, GivenExample, Refusal, WatchedTerm
 from kws_plugin.serve.store import Store

@@ -10,16 +10,16 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
 
+from kws_plugin.audio.files.headerless import decode_samples
 from kws_plugin.audio.formats import check_rate
-from kws_plugin.audio.headerless import decode_samples
 from kws_plugin.errors import InputError
+from kws_plugin.live.first_pass import BLOCK_SECONDS
 from kws_plugin.serve import limits
 from kws_plugin.serve.metrics import Metrics
 from kws_plugin.serve.records import Refusal, StoredHit, WayIn
 from kws_plugin.serve.search import Shared, StreamSearch
 from kws_plugin.serve.store import StoreError
 from kws_plugin.serve.stream import Stream
-from kws_plugin.spotter.first_pass import BLOCK_SECONDS
 
 OnHit = Callable[[StoredHit], Awaitable[None]]
 _CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from kws_plugin.examples.learning import MOST_EXAMPLES
-from kws_plugin.text.learnt import LearntTerm
+from kws_plugin.terms.learnt import LearntTerm
 
 WayIn = Literal["websocket", "twilio", "audiosocket", "wyoming", "upload"]
 

@@ -2,19 +2,19 @@
 
 import uuid
 from collections.abc import Collection, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 
+from kws_plugin.live.clips import ClipRecorder
+from kws_plugin.live.spotter import Spotter
 from kws_plugin.models.whisper_model import LiveModel
-from kws_plugin.monitor.clips import ClipRecorder
 from kws_plugin.serve.records import StoredHit, WatchedTerm, WayIn
 from kws_plugin.serve.settings import ServeSettings
 from kws_plugin.serve.store import Store, clip_path
 from kws_plugin.serve.terms import Watchlist, bring_up_to_date
-from kws_plugin.spotter.spotter import Spotter
 
 
 @dataclass(frozen=True)
@@ -61,8 +61,9 @@ class StreamSearch:
             for hit in hits + (channel.spotter.finish() if ended else []):
                 name, keep = uuid.uuid4().hex, shared.settings.clip_days > 0
                 where: dict[str, Any] = {"source": self._source, "stream": self._name, "channel": number}
+                said = {key: getattr(hit, key) for key in ("query", "start", "end", "score", "emitted")}
                 stored = StoredHit(
-                    id=name, time=now(), **where, **asdict(hit), clip=clip_path(name) if keep else None
+                    id=name, time=now(), **where, **said, clip=clip_path(name) if keep else None
                 )
                 found.append(
                     (stored, channel.recorder.clip(hit.start, hit.end, hit.emitted) if keep else None)

@@ -12,23 +12,23 @@ from typing import Self
 import uvicorn
 from threadpoolctl import threadpool_limits
 
-from kws_plugin.archive.index import Index
+from kws_plugin.archive.query.index import Index
 from kws_plugin.errors import InputError
+from kws_plugin.live.warm_up import warm_up
 from kws_plugin.models.whisper_model import LiveModel
 from kws_plugin.serve import limits
 from kws_plugin.serve.app import build_app
-from kws_plugin.serve.audiosocket import serve_audiosocket
 from kws_plugin.serve.hub import Hub
+from kws_plugin.serve.protocols.audiosocket import serve_audiosocket
+from kws_plugin.serve.protocols.tcp import Protocol, TcpPort
+from kws_plugin.serve.protocols.wyoming import serve_wyoming
 from kws_plugin.serve.records import WayIn
 from kws_plugin.serve.search import Shared
 from kws_plugin.serve.settings import ServeSettings, without_secrets
 from kws_plugin.serve.store import Store, StoreError
-from kws_plugin.serve.tcp import Protocol, TcpPort
 from kws_plugin.serve.terms import Watchlist
 from kws_plugin.serve.webhooks import WebhookSender
-from kws_plugin.serve.wyoming import serve_wyoming
-from kws_plugin.spotter.warm_up import warm_up
-from kws_plugin.text.queries import Query
+from kws_plugin.terms.queries import Query
 
 _PROTOCOLS: dict[WayIn, Protocol] = {"wyoming": serve_wyoming, "audiosocket": serve_audiosocket}
 _SWEEP_SECONDS, _GRACE_SECONDS, _LAST_POSTS_SECONDS, _OPEN_FILES = 600, 5, 3, 8192

@@ -5,12 +5,12 @@ import threading
 from collections.abc import Mapping, Sequence
 
 from kws_plugin.errors import InputError
+from kws_plugin.live.spotter import Spotter
 from kws_plugin.models.whisper_model import LiveModel
 from kws_plugin.serve import limits
 from kws_plugin.serve.records import WatchedTerm
 from kws_plugin.serve.store import Store
-from kws_plugin.spotter.spotter import Spotter
-from kws_plugin.text.queries import Query
+from kws_plugin.terms.queries import Query
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from kws_plugin.acoustic.mixtures import expand
 from kws_plugin.acoustic.model import AcousticModel
-from kws_plugin.audio.features import FRAME_RATE, FrontEnd
+from kws_plugin.audio.features.frames import FRAME_RATE, FrontEnd
 from kws_plugin.audio.reader import to_float
 from kws_plugin.errors import InputError
 from kws_plugin.files.reading import read_json

@@ -11,7 +11,7 @@ from kws_plugin.acoustic.filter_banks import EnergyStream, FilterBank
 from kws_plugin.acoustic.icefall import IcefallModel, find_graph
 from kws_plugin.scoring.nist import Excerpt, Word
 from kws_plugin.scoring.reference import Reference
-from kws_plugin.text.queries import numbered
+from kws_plugin.terms.queries import numbered
 from tests.support.commands import kws
 from tests.support.icefall import RATE, fbank
 

@@ -6,7 +6,7 @@ from scipy.special import logsumexp
 from scipy.stats import norm
 
 from kws_plugin import InputError
-from kws_plugin.archive import alignment
+from kws_plugin.detect import alignment
 from kws_plugin.phones import PhoneAligner, gmm_divergences, posterior_divergences
 
 

@@ -16,9 +16,9 @@ import pytest
 import soundfile
 
 from kws_plugin import Index, InputError, add_recordings, remove_recordings
-from kws_plugin.archive import votes
-from kws_plugin.archive.database import KEY_BITS
-from kws_plugin.archive.writer import Writer
+from kws_plugin.archive.query import votes
+from kws_plugin.archive.store.database import KEY_BITS
+from kws_plugin.archive.store.writer import Writer
 from tests.support.archives import TERMS, record
 from tests.support.browser import probe
 from tests.support.commands import KWS, assert_one_error, kws, run
@@ -106,7 +106,7 @@ def test_a_known_word_that_the_word_lattices_lost_is_found_by_its_phones(whole, 
 def test_aligning_in_batches_changes_nothing(whole, monkeypatch):
     with Index(whole) as index:
         at_once = [index.search(term, method="phone") for term in TERMS]
-        monkeypatch.setattr("kws_plugin.archive.unit_search._PLACES_AT_ONCE", 1)
+        monkeypatch.setattr("kws_plugin.archive.query.unit_search._PLACES_AT_ONCE", 1)
         assert all(at_once) and [index.search(term, method="phone") for term in TERMS] == at_once
 
 

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from kws_plugin.archive.entry import SLOT_ARC
-from kws_plugin.archive.layout import Layout
-from kws_plugin.archive.packing import FIRST_GRAM_KEY, LAST_TICK
+from kws_plugin.archive.store.entry import SLOT_ARC
+from kws_plugin.archive.store.layout import Layout
+from kws_plugin.archive.store.packing import FIRST_GRAM_KEY, LAST_TICK
 
 PLAIN, TIGHT = Layout(is_tight=False), Layout(is_tight=True)
 _unit, _tick = st.integers(0, 255), st.integers(0, 2000)

@@ -7,11 +7,11 @@ import pytest
 import soundfile
 
 from kws_plugin import Index, add_recordings, remove_recordings
-from kws_plugin.archive.analysis import Analyser
-from kws_plugin.archive.drafts import Drafted
-from kws_plugin.archive.models import load_indexer
-from kws_plugin.archive.recordings import Recording
-from kws_plugin.archive.writer import Writer
+from kws_plugin.archive.build.analysis import Analyser
+from kws_plugin.archive.build.indexer import load_indexer
+from kws_plugin.archive.store.recordings import Recording
+from kws_plugin.archive.store.writer import Writer
+from kws_plugin.whisper.rivals import Drafted
 from tests.support.commands import kws
 
 _ENGLISH = ("conf-onlyperson", "agent-incorrect", "demo-thanks")

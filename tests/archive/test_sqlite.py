@@ -7,7 +7,7 @@ import sqlite3
 from contextlib import closing
 
 from kws_plugin import Index, InputError, add_recordings, remove_recordings
-from kws_plugin.archive import indexing
+from kws_plugin.archive.build import indexing
 from tests.support.archives import files_with, record
 
 # RETURNING came with 3.35, upserts with 3.24 and windows with 3.25; JSON was optional until 3.38.

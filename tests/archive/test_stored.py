@@ -8,7 +8,7 @@ import pytest
 import soundfile
 
 from kws_plugin import Index, Spotter, add_recordings, load_model
-from kws_plugin.archive import models
+from kws_plugin.archive.build import indexer as models
 from tests.support.archives import TERMS, files_with, record
 from tests.support.commands import ROOT
 from tests.support.speech import RATE

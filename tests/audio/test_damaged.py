@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from kws_plugin import InputError
-from kws_plugin.audio.timeline import Clock, Sound, Timeline
+from kws_plugin.audio.files.timeline import Clock, Sound, Timeline
 from tests.support.markers import COUNT, KINDS, heard, misplaced, recording, true_time
 
 UNCODED = ["wav", "ulaw.wav", "tagged.wav", "aiff", "au", "sph", "caf", "w64", "rf64"]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from kws_plugin.audio.features import FeatureStream, FrontEnd
+from kws_plugin.audio.features.frames import FeatureStream, FrontEnd
 from tests.support.speech import RATE, perform
 
 

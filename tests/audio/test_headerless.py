@@ -9,9 +9,9 @@ import pytest
 import soundfile
 
 from kws_plugin import InputError
-from kws_plugin.audio.folders import list_recordings
+from kws_plugin.audio.files.folders import list_recordings
+from kws_plugin.audio.files.headerless import decode_samples
 from kws_plugin.audio.formats import RawFormat
-from kws_plugin.audio.headerless import decode_samples
 from kws_plugin.audio.reader import open_audio, open_stream, read_spans
 from tests.support.markers import COUNT, Kind, Pipe, beep_times, beeps, encode, heard, misplaced, recording
 

@@ -8,8 +8,8 @@ from kws_plugin.calibration.takes import TuningSet
 from kws_plugin.probability import probability
 from kws_plugin.scoring.nist import Detection, Excerpt, Word
 from kws_plugin.scoring.reference import Reference
+from kws_plugin.terms.queries import Query
 from kws_plugin.text.dictionaries import build_lexicon
-from kws_plugin.text.queries import Query
 
 TEXT = "the captain thanked her for the second letter and left before winter came to their village"
 

@@ -15,7 +15,7 @@ import soundfile
 from kws_plugin.monitor.job import SpotJob, SpotSettings
 from kws_plugin.monitor.sources import list_sources
 from kws_plugin.scoring.nist import read_kwslist
-from kws_plugin.text.queries import numbered
+from kws_plugin.terms.queries import numbered
 from tests.support.calls import MODEL, RATE, TERMS, call, english, speech, spotted
 from tests.support.commands import KWS
 from tests.support.stations import encoded, web_server

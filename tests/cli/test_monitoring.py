@@ -11,7 +11,7 @@ import pytest
 import soundfile
 
 from kws_plugin import InputError
-from kws_plugin.audio.microphone import open_microphone
+from kws_plugin.audio.live.microphone import open_microphone
 from kws_plugin.scoring.nist import read_kwslist
 from tests.support.calls import RATE, call, spotted
 

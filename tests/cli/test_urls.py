@@ -4,7 +4,7 @@ import time
 import numpy as np
 import pytest
 
-from kws_plugin.audio.splicing import Opening, Splicer
+from kws_plugin.audio.live.splicing import Opening, Splicer
 from tests.support.calls import RATE, call, speech, spotted
 from tests.support.stations import camera, encoded, web_server
 

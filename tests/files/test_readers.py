@@ -11,8 +11,8 @@ from kws_plugin import InputError
 from kws_plugin.files.encoding import decode_text
 from kws_plugin.files.reading import MAX_LINE_BYTES, read_json, read_lines
 from kws_plugin.scoring.nist import Detection, format_kwslist
-from kws_plugin.text.queries import Query, format_kwlist, read_queries
-from kws_plugin.text.query_rows import MAX_QUERIES
+from kws_plugin.terms.queries import Query, format_kwlist, read_queries
+from kws_plugin.terms.query_rows import MAX_QUERIES
 from tests.support.formats import FORMATS, write_clean
 
 SAVED = st.tuples(

@@ -5,13 +5,13 @@ import transformers
 from huggingface_hub import snapshot_download
 
 from kws_plugin import InputError, load_model
+from kws_plugin.audio.features.whisper_mel import log_mel
 from kws_plugin.audio.reader import open_audio, read_channel
-from kws_plugin.audio.whisper_mel import log_mel
 from kws_plugin.pretrained.hub import Source
-from kws_plugin.pretrained.whisper import Branch, Whisper
 from kws_plugin.rescore.rescorer import Candidate
-from kws_plugin.rescore.whisper import WhisperRescorer
 from kws_plugin.text.lexicon import Lexicon
+from kws_plugin.whisper.driving import WhisperRescorer
+from kws_plugin.whisper.model import Branch, Whisper
 
 TINY = "openai/whisper-tiny"
 

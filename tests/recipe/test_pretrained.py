@@ -11,11 +11,11 @@ import transformers
 from kws_plugin import InputError
 from kws_plugin.acoustic.loading import load_acoustic
 from kws_plugin.audio.reader import open_audio, read_channel
-from kws_plugin.pretrained.frozen_encoder import write_frozen_encoder
 from kws_plugin.pretrained.hub import Source
 from kws_plugin.recipe.config import Config, read_config
 from kws_plugin.recipe.networks import train_networks
 from kws_plugin.recipe.work import Work
+from kws_plugin.whisper.frozen_encoder import write_frozen_encoder
 from tests.support.commands import ROOT
 from tests.support.speech import perform
 

@@ -9,8 +9,8 @@ from kws_plugin.acoustic.text_model import WindowedModel
 from kws_plugin.acoustic.tokens import Tokens
 from kws_plugin.rescore.ctc import CtcRescorer
 from kws_plugin.rescore.spelling import SpellingAligner
-from kws_plugin.rescore.windows import RecentAudio, WindowScheduler, WindowSettings
 from kws_plugin.text.lexicon import Lexicon
+from kws_plugin.whisper.queue import RecentAudio, WindowScheduler, WindowSettings
 
 
 @given(st.integers(0, 10**6), st.sampled_from(["a", "aa", "ab", "a b"]), st.booleans())

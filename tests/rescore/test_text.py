@@ -1,8 +1,8 @@
 import pytest
 
 from kws_plugin.rescore.rescorer import Candidate
-from kws_plugin.rescore.text import nearest_match, written_words
 from kws_plugin.text.lexicon import Lexicon
+from kws_plugin.whisper.words import nearest_match, written_words
 
 
 def match(text, term, start=0.0, end=10.0, language="en"):

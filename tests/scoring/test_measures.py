@@ -10,7 +10,7 @@ from kws_plugin.scoring import nist
 from kws_plugin.scoring.measures import best_f, det_curve, measure
 from kws_plugin.scoring.nist import Detection, Excerpt, Word
 from kws_plugin.scoring.reference import Reference
-from kws_plugin.text.queries import Query, format_kwlist, read_kwlist
+from kws_plugin.terms.queries import Query, format_kwlist, read_kwlist
 from tests.support.commands import assert_one_error, kws
 
 HOUR = [Excerpt("f", 1, 0, 3600)]

@@ -12,7 +12,7 @@ from kws_plugin import ArchiveHit, InputError
 from kws_plugin.scoring.kwslist import hits_as_kwslist
 from kws_plugin.scoring.names import distinct_names
 from kws_plugin.scoring.nist import Excerpt, parse_kwslist, read_ecf
-from kws_plugin.text.queries import Query
+from kws_plugin.terms.queries import Query
 from tests.support.commands import kws_here
 
 QUERIES = [Query("KW-1", "cat"), Query("KW-2", "dog")]

@@ -3,7 +3,7 @@ import signal
 import pytest
 import soundfile
 
-from kws_plugin.archive.indexing import add_recordings
+from kws_plugin.archive.build.indexing import add_recordings
 from tests.support.calls import MODEL, RATE, call, spotted
 from tests.support.server import essentials, serving
 

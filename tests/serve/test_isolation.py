@@ -11,7 +11,8 @@ import pytest
 from websockets.exceptions import ConnectionClosed
 
 from kws_plugin import Spotter
-from kws_plugin.serve import hub, limits, listen
+from kws_plugin.serve import hub, limits
+from kws_plugin.serve.protocols import listen
 from tests.support.calls import RATE
 from tests.support.server import as_file, audiosocket_call, essentials, frame, serving, until
 

@@ -15,8 +15,8 @@ from kws_plugin.lm.arpa import read_arpa
 from kws_plugin.recipe.config import read_config
 from kws_plugin.scoring.kaldi import read_ctm
 from kws_plugin.scoring.nist import read_ecf, read_kwslist, read_rttm
+from kws_plugin.terms.queries import read_queries
 from kws_plugin.text.lexicon import read_lexicon
-from kws_plugin.text.queries import read_queries
 
 
 class Format(NamedTuple):

@@ -15,7 +15,7 @@ from websockets.sync.client import connect
 
 from kws_plugin.serve.server import Server
 from kws_plugin.serve.settings import ServeSettings
-from kws_plugin.text.queries import numbered
+from kws_plugin.terms.queries import numbered
 from tests.support.calls import RATE, TERMS, english
 
 PATIENCE = 120  # seconds; nothing here is timed

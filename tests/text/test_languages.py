@@ -3,10 +3,10 @@ import pytest
 from kws_plugin import InputError
 from kws_plugin.corpus.markup import spoken_words
 from kws_plugin.corpus.segment import declared_language
+from kws_plugin.terms.readings import readings
 from kws_plugin.text.espeak import phonetise
 from kws_plugin.text.languages import LANGUAGES, parse_language
 from kws_plugin.text.normalise import normalise
-from kws_plugin.text.terms import readings
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import logging
 import pytest
 
 from kws_plugin import InputError
-from kws_plugin.text.queries import read_queries
+from kws_plugin.terms.queries import read_queries
 
 
 @pytest.fixture

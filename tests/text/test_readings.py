@@ -4,14 +4,14 @@ from hypothesis import strategies as st
 
 from kws_plugin import InputError
 from kws_plugin.cli.typed import print_explanations
+from kws_plugin.terms.explain import explain, explanation
+from kws_plugin.terms.learnt import as_learnt
+from kws_plugin.terms.pronunciations import with_pronunciations
+from kws_plugin.terms.queries import numbered
+from kws_plugin.terms.readings import readings
 from kws_plugin.text.dictionaries import build_lexicon
-from kws_plugin.text.explain import explain, explanation
-from kws_plugin.text.learnt import as_learnt
 from kws_plugin.text.lexicon import Lexicon
 from kws_plugin.text.normalise import normalise
-from kws_plugin.text.pronunciations import with_pronunciations
-from kws_plugin.text.queries import numbered
-from kws_plugin.text.terms import readings
 
 # The likeliest reading, then others that must be listened for too.
 ENGLISH = """

@@ -4,10 +4,10 @@ from hypothesis import strategies as st
 
 from kws_plugin import InputError
 from kws_plugin.corpus.markup import spoken_words
+from kws_plugin.terms.queries import read_queries
 from kws_plugin.text.dictionaries import build_lexicon
 from kws_plugin.text.lexicon import Lexicon, read_lexicon
 from kws_plugin.text.normalise import normalise
-from kws_plugin.text.queries import read_queries
 
 
 @pytest.mark.parametrize(

@@ -17,11 +17,11 @@ from kws_plugin.filter.automaton import untrained_filter
 from kws_plugin.graph import grammar
 from kws_plugin.graph.biased_lang import biased_grammar
 from kws_plugin.graph.hlg import compose_lg, k2_hlg, openfst_hlg
+from kws_plugin.live.k2_decoding import model_lang
 from kws_plugin.models.first_pass import FirstPass
 from kws_plugin.models.model import Model
 from kws_plugin.plugin import Terms
 from kws_plugin.probability import Calibration
-from kws_plugin.spotter.k2_decoding import model_lang
 from kws_plugin.text.lexicon import Lexicon
 from tests.support.commands import ROOT, kws
 from tests.support.graphs import formula, kaldi_best

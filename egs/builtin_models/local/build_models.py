@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 
-from kws_plugin.audio.folders import find_audio
+from kws_plugin.audio.files.folders import find_audio
 from kws_plugin.calibration.calibrate import for_archives, with_near_terms
 from kws_plugin.calibration.live import LiveTuning
 from kws_plugin.calibration.takes import TuningSet, joined

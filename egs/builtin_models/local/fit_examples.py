@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from kws_plugin import load_model
-from kws_plugin.audio.folders import find_audio
+from kws_plugin.audio.files.folders import find_audio
 from kws_plugin.calibration.examples import choices
 from kws_plugin.calibration.takes import TuningSet
 from kws_plugin.examples.learning import WEIGHTS, kind_of

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from sounds import write_sounds
 
-from kws_plugin.audio.folders import find_audio
+from kws_plugin.audio.files.folders import find_audio
 from kws_plugin.corpus.common_voice import Clip, Recordings, by_speaker, read_clips, write_part
 from kws_plugin.corpus.stm import read_stm
 from kws_plugin.files.writing import atomic_folder

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from kws_plugin.audio.folders import find_audio
+from kws_plugin.audio.files.folders import find_audio
 from kws_plugin.audio.reader import open_audio, read_channel
 from kws_plugin.corpus.common_voice import RATE
 

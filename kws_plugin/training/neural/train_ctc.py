@@ -15,7 +15,7 @@ from torch.nn import functional
 
 from kws_plugin.acoustic.network import NetworkModel
 from kws_plugin.acoustic.topology import Topology
-from kws_plugin.audio.features import FRAME_RATE
+from kws_plugin.audio.features.frames import FRAME_RATE
 from kws_plugin.errors import InputError
 from kws_plugin.training.alignment import Alignment
 from kws_plugin.training.dataset import Dataset, Utterance

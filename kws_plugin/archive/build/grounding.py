@@ -1,0 +1,186 @@
+"""Whisper's text laid on the first pass's lattices. What they give no ground to stand on is dropped."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from math import exp
+from typing import NamedTuple
+
+import numpy as np
+
+from kws_plugin.archive.build.spoken_forms import Passage, passages
+from kws_plugin.archive.query.unit_search import as_lattice
+from kws_plugin.archive.store.alphabet import Alphabet
+from kws_plugin.archive.store.entry import TEXT_WORD, TICK_SECONDS, Text, spoken_ticks
+from kws_plugin.archive.store.packing import MOST_WORD_UNITS
+from kws_plugin.detect import alignment
+from kws_plugin.terms.readings import Reading
+from kws_plugin.whisper.rivals import Drafted
+
+_SLACK_TICKS = 10  # by which Whisper's times may differ from the first pass's
+_MISFIT_SCALE = 0.3  # how far the lattice decides among the readings of a figure
+_MOST_READINGS, _LEAST_POSTERIOR = 5, 0.004
+_LEAST_UNITS = 0.25  # that the first pass must hear in a sentence, for each of its phones
+_LONGEST_LOOP, _REPEAT_TICKS = 8, 5  # in words; a word that comes again so soon was written twice
+_LOOP_FIT = 0.5  # the share of a repeat's phones that the lattice must bear out
+_LONGEST_LINK = 100  # ticks between two words of a phrase
+
+
+class _Word(NamedTuple):
+    text: str
+    start: int
+    end: int
+    sounds: tuple[int, ...]
+    misfit: float
+
+
+class _Place(NamedTuple):
+    """A passage's ways, each with its posterior. The first is the best."""
+
+    ways: list[tuple[list[_Word], float]]
+    ends_sentence: bool
+
+    @property
+    def best(self) -> list[_Word]:
+        return self.ways[0][0]
+
+
+class Grounding:
+    """For one channel, from its word and unit lattices."""
+
+    def __init__(
+        self, alphabet: Alphabet, costs: alignment.EditCosts, words: np.ndarray, arcs: np.ndarray
+    ) -> None:
+        self._alphabet, self._costs, self._words, self._arcs = alphabet, costs, words, arcs
+        self._spoken, self._arc_ticks = spoken_ticks(arcs), arcs["tick"].copy()
+        self._word_ticks = words["tick"].copy()
+
+    def text(self, drafts: Sequence[Sequence[Drafted]]) -> Text:
+        places: list[_Place | None] = []  # a phrase cannot run over what was dropped
+        free = 0
+        for draft in drafts:
+            own = list(self._placed(list(passages(draft, self._alphabet.lexicon.language)), free))
+            unfounded = self._invented(own) | self._looped(own)
+            places += [None if number in unfounded else place for number, place in enumerate(own)]
+            free = max([free, *(way[-1].start + 1 for place in own for way, _ in place.ways)])
+        rows = [
+            row for place, after in pairwise([*places, None]) if place for row in self._rows(place, after)
+        ]
+        rows.sort(key=lambda row: row[0].start)
+        sounds = [unit for word, (*_, is_best) in rows if is_best for unit in word.sounds]
+        words = np.array([fields for _, fields in rows], TEXT_WORD)
+        return Text(words, [word.text for word, _ in rows], np.array(sounds, np.uint8))
+
+    def _placed(self, said: list[Passage], free: int) -> Iterator[_Place]:
+        """Every word of the best text gets a tick of its own, from `free` on."""
+        starts, ends = np.rint(np.array([p[:2] for p in said]).reshape(-1, 2).T / TICK_SECONDS).astype(int)
+        # The attention of one token may stray anywhere.
+        steady = np.median(
+            [np.append(starts[:1], starts[:-1]), starts, np.append(starts[1:], starts[-1:])], 0
+        )
+        seen: list[tuple[Reading, int]] = []
+        for passage, start, end, own in zip(said, steady.astype(int).tolist(), ends, starts, strict=True):
+            reading = next(iter(passage.readings))
+            if any(words == reading and abs(own - tick) < _REPEAT_TICKS for words, tick in seen):
+                continue
+            seen.append((reading, own))
+            start, most = max(start, free), max(map(len, [*passage.readings, *passage.rivals]))
+            place = self._place(passage, start, start + int(np.clip(end - own, max(most, 5), 250)))
+            free = place.best[-1].start + 1
+            yield place
+
+    def _place(self, passage: Passage, start: int, end: int) -> _Place:
+        ways = {way: self._spread(way, start, end) for way in [*passage.readings, *passage.rivals]}
+        misfits = {way: sum(word.misfit for word in ways[way]) for way in passage.readings}
+        # A longer reading has more to pay for, so each is credited with what deleting it would cost.
+        gains = {
+            way: self._costs.deletion / 2 * sum(len(word.sounds) for word in ways[way]) - misfit
+            for way, misfit in misfits.items()
+        }
+        merits = {
+            way: prior * exp(_MISFIT_SCALE * (gains[way] - max(gains.values())))
+            for way, prior in passage.readings.items()
+        }
+        likeliest = sorted(merits, key=lambda way: -merits[way])[:_MOST_READINGS]
+        posteriors = {way: passage.probability * merits[way] / merits[likeliest[0]] for way in likeliest}
+        for way, probability in passage.rivals.items():
+            posteriors[way] = posteriors.get(way, 0) + probability
+        kept = [way for way, posterior in posteriors.items() if posterior > _LEAST_POSTERIOR or way in merits]
+        return _Place([(ways[way], min(posteriors[way], 1)) for way in kept], passage.ends_sentence)
+
+    def _spread(self, reading: Reading, start: int, end: int) -> list[_Word]:
+        spellings = [self._alphabet.spell_word(word, self._alphabet.lexicon) or [()] for word in reading]
+        shares = np.cumsum([0, *(len(ways[0]) + 1 for ways in spellings)])
+        edges = start + np.arange(len(shares)) + shares * (end - start - len(reading)) // shares[-1]
+        return [
+            _Word(word, first, last, ways[0][:MOST_WORD_UNITS], self._misfit(ways, first, last))
+            for word, ways, (first, last) in zip(reading, spellings, pairwise(edges.tolist()), strict=True)
+        ]
+
+    def _misfit(self, spellings: Sequence[tuple[int, ...]], start: int, end: int) -> float:
+        """What it costs, in nats, to align the word with the unit lattice there."""
+        first, last = np.searchsorted(self._arc_ticks, [start - _SLACK_TICKS, end + _SLACK_TICKS])
+        lattice, _, nodes = as_lattice(self._arcs[first:last])
+        least = self._costs.deletion * len(spellings[0])
+        for units in filter(None, spellings):
+            found = alignment.best_ends(
+                lattice, nodes.max(initial=0) + 2, np.array(units), self._costs, least
+            )
+            least = float(found["cost"].min(initial=least))
+        return least
+
+    def _invented(self, places: list[_Place]) -> set[int]:
+        """The sentences under which the first pass hears next to nothing."""
+        ends = [number for number, place in enumerate(places, 1) if place.ends_sentence]
+        invented: set[int] = set()
+        for first, end in pairwise(sorted({0, *ends, len(places)})):
+            words = [word for place in places[first:end] for word in place.best]
+            span = np.searchsorted(
+                self._spoken, [words[0].start - _SLACK_TICKS, words[-1].end + _SLACK_TICKS]
+            )
+            if span[1] - span[0] < _LEAST_UNITS * sum(len(word.sounds) for word in words):
+                invented.update(range(first, end))
+        return invented
+
+    def _looped(self, places: list[_Place]) -> set[int]:
+        """The repeats of the words just before them that the lattice does not bear out."""
+        texts, looped = [[word.text for word in place.best] for place in places], set[int]()
+        for size in range(1, _LONGEST_LOOP + 1):
+            for first in range(size, len(places) - size + 1):
+                if texts[first : first + size] == texts[first - size : first]:
+                    words = [word for place in places[first : first + size] for word in place.best]
+                    whole = self._costs.deletion * sum(len(word.sounds) for word in words)
+                    if sum(word.misfit for word in words) > (1 - _LOOP_FIT) * whole:
+                        looped.update(range(first, first + size))
+        return looped
+
+    def _rows(self, place: _Place, after: _Place | None) -> Iterator[tuple[_Word, tuple]]:
+        """Each word, with its fields as `TEXT_WORD` has them."""
+        for rank, (words, posterior) in enumerate(place.ways):
+            for word, following in pairwise([*words, after and after.best[0]]):
+                assert word
+                link, pause = 0, 0
+                if following and 0 < following.start - word.start < word.end - word.start + _LONGEST_LINK:
+                    link, pause = following.start - word.start, self._pause(word, following)
+                length, is_known = (
+                    min(word.end - word.start, link or 255),
+                    word.text in self._alphabet.word_ids,
+                )
+                evidence = posterior, word.misfit, self._agreement(word)
+                yield (
+                    word,
+                    (word.start, length, link, pause, *evidence, len(word.sounds), is_known, rank == 0),
+                )
+
+    def _pause(self, word: _Word, following: _Word) -> int:
+        """The most ticks without a unit, from the middle of one word to that of the next."""
+        start, end = ((one.start + one.end) // 2 for one in (word, following))
+        first, last = np.searchsorted(self._spoken, [start, end])
+        return int(np.diff([start, *self._spoken[first:last], end]).max(initial=0))
+
+    def _agreement(self, word: _Word) -> float:
+        """The word's posterior in the first pass's word lattice."""
+        first, last = np.searchsorted(self._word_ticks, [word.start - 2 * _SLACK_TICKS, word.end])
+        near = self._words[first:last]
+        return float(
+            near["posterior"][near["word"] == self._alphabet.word_ids.get(word.text, -1)].max(initial=0)
+        )

@@ -1,0 +1,200 @@
+"""Whisper's text in an index: a term among its words and their rivals, and how the text sounds elsewhere."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from kws_plugin.acoustic.graph import Spelling
+from kws_plugin.archive.query.word_search import Found
+from kws_plugin.archive.store.packing import (
+    FIRST_TEXT_KEY,
+    MISFIT_STEP,
+    blocks_of,
+    is_best,
+    log_odds,
+    unpack_text,
+)
+from kws_plugin.archive.store.reader import Reader
+from kws_plugin.compiled import compiled
+from kws_plugin.detect.alignment import EditCosts
+
+_LONGEST_LINK = 255
+_REACH_TICKS, _LONGEST_WORD_TICKS = 8, 50
+_SHORT_PAUSE, _LONGEST_PAUSE = 20, 50  # ticks without a unit, which the edges of two words add to
+_COMPARED = (
+    "start", "end", "no_text", "cost", "worst_word", "wrong_words", "least_odds", "most_odds", "misfit",
+    "misspelt", "skipped", "pause",
+)  # fmt: skip
+
+
+def search_text(reader: Reader, words: Sequence[str], units: Sequence[int], best_only: bool = False) -> Found:
+    """A phrase is as sure as its weakest word. `units` is how many each word has."""
+    numbers = list(map(reader.word_number, words))
+    lists = [reader.postings(FIRST_TEXT_KEY + number * all(numbers)) for number in numbers]
+    lists = [postings[is_best(postings)] for postings in lists] if best_only else lists
+    rarest = min(range(len(lists)), key=lambda index: len(lists[index]))
+    chain = [lists[rarest]]
+    for index in [*range(rarest + 1, len(lists)), *range(rarest - 1, -1, -1)]:
+        follows = index > rarest
+        chosen = _linked(lists[index], chain[-follows], follows)
+        chain = [postings[chosen >= 0] for postings in chain]
+        chain.insert(len(chain) * follows, lists[index][chosen[chosen >= 0]])
+    said = np.stack(chain)
+    misfits, pause = MISFIT_STEP * said["misfit"], said["pause"][:-1].max(axis=0, initial=0)
+    features = {
+        "written": is_best(said).all(axis=0),
+        "text_odds": log_odds(said).min(axis=0),
+        "misfit": misfits.sum(axis=0) / sum(units),
+        "worst_misfit": (misfits / (np.array(units)[:, None] + 1)).max(axis=0),
+        "agreement": log_odds(said, "agreement").mean(axis=0),
+        "pause": _long_pause(pause),
+    }
+    starts, ends = said["tick"][0].astype(np.int64), said["tick"][-1].astype(np.int64) + said["length"][-1]
+    return Found(starts, ends, features).where(pause <= _LONGEST_PAUSE)
+
+
+def _long_pause(ticks: np.ndarray) -> np.ndarray:
+    return np.asarray((ticks.clip(_SHORT_PAUSE, _LONGEST_PAUSE) - _SHORT_PAUSE) / _SHORT_PAUSE)
+
+
+@compiled
+def _linked(postings: np.ndarray, others: np.ndarray, follows: bool) -> np.ndarray:
+    """The likeliest of `postings` that comes next after each of the `others`, or just before it; or -1."""
+    chosen = np.full(len(others), -1)
+    for index, other in enumerate(others):
+        last = np.int64(other.tick) + (other.link if follows else -1)
+        first, low, high = last if follows else last - _LONGEST_LINK, 0, len(postings)
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (middle + 1, high) if postings[middle].tick < first else (low, middle)
+        while low < len(postings) and postings[low].tick <= last:
+            own = postings[low]
+            is_linked = other.link > 0 if follows else np.int64(own.tick) + own.link == other.tick
+            if is_linked and (chosen[index] < 0 or own.odds > postings[chosen[index]].odds):
+                chosen[index] = low
+            low += 1
+    return chosen
+
+
+def compared_with_text(
+    reader: Reader, found: Found, spellings: Sequence[Sequence[Spelling]], costs: EditCosts
+) -> Found:
+    """Adds how the term sounds against the nearest whole words at each place, and how sure those are.
+
+    Each of `spellings` has a spelling for each word. A place moves to those words if they sound alike.
+    """
+    reach = blocks_of(found.starts - _LONGEST_WORD_TICKS, found.ends + _REACH_TICKS)
+    words, sounds = unpack_text(reader.blocks("text, sounds", reach.tolist()))
+    tables = np.stack([
+        _compared(
+            words, sounds, found.starts, found.ends, np.concatenate(spelling),
+            np.repeat(np.arange(len(spelling)), list(map(len, spelling))), costs,
+        )
+        for spelling in spellings
+    ])  # fmt: skip
+    best = tables[tables[:, :, _COMPARED.index("cost")].argmin(axis=0), np.arange(len(found.starts))]
+    own, units = dict(zip(_COMPARED, best.T, strict=True)), sum(map(len, spellings[0]))
+    share = own["cost"] / (costs.deletion * units)
+    features = {
+        "no_text": own["no_text"],
+        "same_sound": own["cost"] == 0,
+        "sound_share": share,
+        "sound_cost": np.log1p(own["cost"]),
+        "worst_word": own["worst_word"] / costs.deletion,
+        "wrong_words": own["wrong_words"],
+        "least_odds": own["least_odds"],
+        "most_odds": own["most_odds"],
+        "text_misfit": own["misfit"] / units,
+        "misspelt": own["misspelt"],
+        "sound_pause": _long_pause(own["pause"]),
+    }
+    starts, ends = (
+        np.where(share < 0.5, own[edge].astype(np.int64), ticks)
+        for edge, ticks in (("start", found.starts), ("end", found.ends))
+    )
+    is_whole = (own["skipped"] == 0) & ((own["pause"] <= _LONGEST_PAUSE) | (share >= 0.5))
+    return Found(starts, ends, found.features | features).where(is_whole)
+
+
+@compiled
+def _compared(
+    words: np.ndarray,
+    sounds: np.ndarray,
+    starts: np.ndarray,
+    ends: np.ndarray,
+    query: np.ndarray,
+    owners: np.ndarray,
+    costs: EditCosts,
+) -> np.ndarray:
+    """A row of `_COMPARED` for each place. `owners` has the word of each unit of the `query`."""
+    table, ticks = np.zeros((len(starts), len(_COMPARED))), words["tick"].copy()
+    offsets = np.append(0, np.cumsum(words["units"]))
+    for place, row in enumerate(table):
+        low = np.searchsorted(ticks, starts[place] - _LONGEST_WORD_TICKS)
+        high = np.searchsorted(ticks, ends[place] + _REACH_TICKS)
+        while low < high and ticks[low] + words[low].length < starts[place] - _REACH_TICKS:
+            low += 1
+        least, first, end, middle = costs.deletion * len(query), -1, -1, (starts[place] + ends[place]) // 2
+        for one in range(low, high):
+            if ticks[one] <= middle:
+                totals = _totals(query, sounds[offsets[one] : offsets[high]], costs)[-1]
+                for other in range(one + 1, high + 1):
+                    total = totals[offsets[other] - offsets[one]]
+                    if total < least and ticks[other - 1] + words[other - 1].length >= middle:
+                        least, first, end = total, one, other
+        row[2], row[3] = low == high, least
+        if first < 0:  # nothing there sounds like the term
+            row[4], row[5] = costs.deletion, owners[-1] + 1
+            if low < high:
+                row[6], row[7] = words["odds"][low:high].min(), words["odds"][low:high].max()
+            continue
+        own = words[first:end]
+        of_query, of_text, inserted = _blame(query, owners, own, sounds[offsets[first] : offsets[end]], costs)
+        wrong = own[of_text > 0] if of_text.any() else own
+        row[0], row[1] = ticks[first], ticks[end - 1] + own[-1].length
+        row[4], row[5] = (of_query / np.bincount(owners)).max(), np.count_nonzero(of_query)
+        row[6], row[7], row[8] = wrong["odds"].min(), wrong["odds"].max(), own["misfit"].sum()
+        row[9] = not wrong["known"].all()
+        # A phrase with one more word within it is another phrase.
+        row[10] = (
+            owners[-1] > 0 and least > 0 and np.any((inserted == own["units"]) & (of_text >= least - 0.01))
+        )
+        row[11] = own["pause"][:-1].max() if len(own) > 1 else 0
+    return table
+
+
+@compiled
+def _totals(query: np.ndarray, sounds: np.ndarray, costs: EditCosts) -> np.ndarray:
+    """The cost of turning each start of the query into each start of the sounds."""
+    totals = np.empty((len(query) + 1, len(sounds) + 1))
+    totals[0] = costs.insertion * np.arange(len(sounds) + 1)
+    for i, unit in enumerate(query):
+        totals[i + 1, 0] = totals[i, 0] + costs.deletion
+        for j, sound in enumerate(sounds):
+            edited = min(totals[i, j + 1] + costs.deletion, totals[i + 1, j] + costs.insertion)
+            totals[i + 1, j + 1] = min(edited, totals[i, j] + costs.substitution[unit, sound])
+    return totals
+
+
+@compiled
+def _blame(
+    query: np.ndarray, owners: np.ndarray, words: np.ndarray, sounds: np.ndarray, costs: EditCosts
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The alignment's cost by the query's word and by the text's, and the units of each of those inserted."""
+    totals, text_owners = _totals(query, sounds, costs), np.repeat(np.arange(len(words)), words["units"])
+    of_query, of_text, inserted = np.zeros(owners[-1] + 1), np.zeros(len(words)), np.zeros(len(words))
+    i, j = len(query), len(sounds)
+    while i or j:
+        here = totals[i, j]
+        if j and abs(here - totals[i, j - 1] - costs.insertion) < 1e-6:
+            down, left = 0, 1
+        elif i and (not j or abs(here - totals[i - 1, j] - costs.deletion) < 1e-6):
+            down, left = 1, 0
+        else:
+            down, left = 1, 1
+        step, word = here - totals[i - down, j - left], text_owners[max(j - 1, 0)]
+        of_query[owners[max(i - 1, 0)]] += step
+        of_text[word] += step
+        inserted[word] += not down
+        i, j = i - down, j - left
+    return of_query, of_text, inserted

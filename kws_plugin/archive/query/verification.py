@@ -1,0 +1,123 @@
+"""Listening again to unsure hits, with Whisper driven toward the term."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import soxr
+
+from kws_plugin.archive.query.index_file import SpelledQuery
+from kws_plugin.archive.query.searcher import Scored
+from kws_plugin.archive.store.database import Origin
+from kws_plugin.archive.store.reader import Reader
+from kws_plugin.archive.store.recordings import Recording, size_of
+from kws_plugin.audio.formats import RawFormat
+from kws_plugin.audio.reader import read_spans
+from kws_plugin.errors import InputError
+from kws_plugin.probability import Features, probability
+from kws_plugin.rescore.rescorer import Candidate, Rescorer
+
+VERIFIED = "verified"  # the name of its weights
+_HOPELESS, _SURE, _MOST_HITS = 0.015, 0.9, 20
+_BEFORE, _AFTER, _LONGEST = 2.2, 0.8, 20.0  # seconds
+log = logging.getLogger(__name__)
+
+
+class UnsureHit(NamedTuple):
+    place: int  # among the scored hits
+    file: str
+    channel: int
+    candidate: Candidate  # with the recording's times
+    weight: float  # of its reading
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """What is listened to."""
+        start = max(self.candidate.start - _BEFORE, 0)
+        return start, min(self.candidate.end + _AFTER, start + _LONGEST)
+
+
+def unsure_hits(reader: Reader, spelled: SpelledQuery, found: Scored) -> Iterator[UnsureHit]:
+    """The likeliest few."""
+    tracks, order = reader.tracks, np.argsort(-found.scores, kind="stable")
+    chosen = order[(found.scores[order] > _HOPELESS) & (found.scores[order] < _SURE)][:_MOST_HITS]
+    places = (column.tolist() for column in tracks.places(found.starts[chosen], found.ends[chosen]))
+    for place, track, start, end in zip(chosen.tolist(), *places, strict=True):
+        reading = spelled.readings[found.readings[place]]
+        if (prior := float(found.scores[place]) / reading.weight) < _SURE:
+            candidate = Candidate(reading.words, reading.written, spelled.lexicon, start, end, prior)
+            yield UnsureHit(
+                place, tracks.files[track], int(tracks.channels[track]), candidate, reading.weight
+            )
+
+
+def evidence(rescorer: Rescorer, hit: UnsureHit, samples: np.ndarray) -> Features:
+    """From the samples of the hit's span, at the rescorer's rate."""
+    own, first = hit.candidate, hit.span[0]
+    candidate = own._replace(start=own.start - first, end=own.end - first)
+    (finding,) = rescorer.hear(samples, (candidate.start + candidate.end) / 2).findings([candidate])
+    odds = float(np.log(own.prior / (1 - own.prior)))
+    return {"index_odds": odds} | (finding.features if finding else {"no_text": 1.0})
+
+
+class Verifier:
+    """For one index. Whatever keeps it from listening is said once, and those hits keep their scores."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._said = path, set[str]()
+
+    def scores(
+        self, origin: Origin, recordings: dict[str, Recording], hits: Sequence[UnsureHit]
+    ) -> Iterator[tuple[int, float]]:
+        """The place and the new score of each hit that can be heard."""
+        if not (weights := origin.tuning.weights.get(VERIFIED)):
+            return self._say(f"{self._path}: its model, {origin.name}, has no Whisper to verify with")
+        by_file = defaultdict(list)
+        for hit in hits:
+            by_file[hit.file].append(hit)
+        for file, own in by_file.items():
+            try:
+                rate, pieces = _audio(recordings[file], own)
+            except InputError as error:
+                self._say(str(error))
+                continue
+            rescorer = _rescorer(self._path, origin.name, origin.identity)
+            for hit, samples in zip(own, pieces, strict=True):
+                features = evidence(rescorer, hit, soxr.resample(samples, rate, rescorer.rate))
+                yield hit.place, hit.weight * probability(weights, features)
+
+    def _say(self, trouble: str) -> None:
+        if trouble not in self._said:
+            self._said.add(trouble)
+            log.warning("%s; its hits are scored from the index alone", trouble)
+
+
+def _audio(recording: Recording, hits: Sequence[UnsureHit]) -> tuple[int, list[np.ndarray]]:
+    path, size = Path(recording.path), size_of(recording.path)
+    if size is None:
+        raise InputError(path, "the recording is gone")
+    if size == recording.size:
+        raw = RawFormat.parse(recording.raw) if recording.raw else None
+        rate, pieces = read_spans(path, [hit.span for hit in hits], raw)
+        pairs = list(zip(hits, pieces, strict=True))
+        if all(len(piece) and hit.channel <= piece.shape[1] for hit, piece in pairs):
+            return rate, [piece[:, hit.channel - 1].astype(np.float32) for hit, piece in pairs]
+    raise InputError(path, "the recording has changed since it was indexed")
+
+
+@lru_cache(2)
+def _loaded(name: str, identity: str) -> Rescorer | None:
+    from kws_plugin.archive.build.indexer import load_indexer  # a plain search needs no model
+
+    indexer = load_indexer(name, identity)
+    return indexer.verifier if identity in indexer.identities else None
+
+
+def _rescorer(path: Path, name: str, identity: str) -> Rescorer:
+    if not (rescorer := _loaded(name, identity)):
+        raise InputError(path, f"{name} is no longer the model that made it, and cannot verify its hits")
+    return rescorer

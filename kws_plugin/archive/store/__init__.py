@@ -1,0 +1,1 @@
+"""An index's bytes and its SQLite file."""

@@ -1,0 +1,1 @@
+"""Containers, and the timeline that their sound is laid on. `audio.reader` is the way in."""

@@ -1,0 +1,1 @@
+"""Sources that do not wait: URLs, pipes and the microphone."""

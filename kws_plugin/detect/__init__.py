@@ -1,0 +1,1 @@
+"""From candidates to hits, for streams and archives alike."""

@@ -1,0 +1,1 @@
+"""The ways in which live audio reaches the server."""

@@ -1,0 +1,159 @@
+"""Whisper as a rescorer, driven by the query.
+
+It writes down a window once. Where its text lacks a candidate's term, the term takes the place of the words
+that sound most like it, and the decoder is forced through both texts. Their log-ratio is the evidence.
+"""
+
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from math import log, log1p
+
+import numpy as np
+from rapidfuzz.distance import Levenshtein, Prefix
+
+from kws_plugin.audio.features.whisper_mel import RATE
+from kws_plugin.probability import Features
+from kws_plugin.rescore.rescorer import Candidate, Finding, Rescorer, Window
+from kws_plugin.rescore.sounds import TermSounds
+from kws_plugin.text.languages import WITHOUT_SPACES
+from kws_plugin.text.lexicon import Lexicon
+from kws_plugin.text.normalise import Language
+from kws_plugin.whisper.model import Branch, Transcript, Whisper
+from kws_plugin.whisper.words import Match, Written, nearest_match, written_words
+
+# An unlikely term is not forced if it is further from the text than this, in edits a phone.
+_UNLIKELY, _FARTHEST_DRIVEN = 0.01, 0.55
+_FOLLOWING_TOKENS = 2  # they show whether the term ends where a word does
+_WORST_COST = 30.0
+
+
+class WhisperRescorer(Rescorer):
+    def __init__(self, whisper: Whisper, language: Language) -> None:
+        self._whisper, self._language = whisper, language
+        self.rate, self.identity = RATE, whisper.digest
+
+    def check(self, words: Sequence[str], lexicon: Lexicon) -> None:
+        """Whisper can write anything."""
+
+    def hear(self, samples: np.ndarray, until: float = 0) -> Window:
+        return _Text(self._whisper, self._whisper.transcribe(samples, until), self._language)
+
+
+class _Text(Window):
+    def __init__(self, whisper: Whisper, transcript: Transcript, language: Language) -> None:
+        self._tokenizer, self._transcript, self._language = whisper.tokenizer, transcript, language
+        pieces = [self._between(n, n + 1) for n in range(len(transcript.tokens) - 1)]
+        self._words = written_words(pieces, self._between, transcript.times, language)
+
+    def _between(self, first: int, end: int) -> str:
+        return str(self._tokenizer.decode(self._transcript.tokens[first:end]))
+
+    def findings(self, candidates: Sequence[Candidate]) -> list[Finding | None]:
+        matches = [nearest_match(self._words, candidate) for candidate in candidates]
+        branches = [self._branches(*pair) for pair in zip(candidates, matches, strict=True)]
+        forced = iter(self._transcript.forced([branch for own in branches for branch in own]))
+        return [
+            self._finding(candidate, match, list(zip(own, islice(forced, len(own)), strict=True)))
+            for candidate, match, own in zip(candidates, matches, branches, strict=True)
+        ]
+
+    def spoken_words(self) -> list[tuple[str, float, float]]:
+        return [(spoken, word.start, word.end) for word in self._words for spoken in word.spoken]
+
+    def places(self, terms: TermSounds) -> list[tuple[int, float, float]]:
+        owners = [word for word in self._words for _ in word.spoken]
+        matches = terms.matches([spoken for word in self._words for spoken in word.spoken])
+        return [(number, *_extent(owners[first], owners[end - 1])) for number, first, end in matches]
+
+    def _tokens_of(self, match: Match) -> slice:
+        return slice(self._words[match.first].first_token, self._words[match.end - 1].end_token)
+
+    def _branches(self, candidate: Candidate, match: Match | None) -> list[Branch]:
+        if not match or match.heard == candidate.words:
+            return []
+        if candidate.prior < _UNLIKELY and match.edits > _FARTHEST_DRIVEN * match.phones:
+            return []
+        span, tokens, branches = self._tokens_of(match), self._transcript.tokens, []
+        for text in self._spellings(candidate, match):
+            own = self._tokenizer.encode(text, add_special_tokens=False).ids
+            shared = Prefix.similarity(own, tokens[span])
+            following = tokens[span.stop : span.stop + _FOLLOWING_TOKENS]
+            branches.append(Branch(span.start + shared, own[shared:] + following))
+        return branches
+
+    def _spellings(self, candidate: Candidate, match: Match) -> list[str]:
+        """The term as Whisper might write it here. Words that it did write stay as they are."""
+        words = self._words[match.first : match.end]
+        written: dict[int, str] = {}  # by the term's word
+        for block in Levenshtein.opcodes(candidate.words, [" ".join(word.spoken) for word in words]):
+            for n, own in zip(
+                range(block.src_start, block.src_end), range(block.dest_start, block.dest_end), strict=False
+            ):
+                if block.tag == "equal":
+                    first = words[own - 1].end_token if own and n else words[own].first_token
+                    written[n] = self._between(first, words[own].end_token)
+        texts = []
+        for is_name in (False, True):
+            capitals = [is_name or word == "i" or word.startswith("i'") for word in candidate.words]
+            capitals[0] |= self._opens_sentence(match)
+            texts.append(
+                _joined(
+                    written.get(n) or (word.capitalize() if capital else word)
+                    for n, (word, capital) in enumerate(zip(candidate.words, capitals, strict=True))
+                )
+            )
+        if (typed := " ".join(candidate.written.split())) != " ".join(candidate.words):
+            texts.append(_joined(typed.split()))
+        if self._language in WITHOUT_SPACES:
+            space = " " * words[0].text.startswith(" ")
+            return list(dict.fromkeys(space + text.replace(" ", "") for text in texts))
+        space = " " * (words[0].text.startswith(" ") or not words[0].first_token)  # none after an elision
+        return list(dict.fromkeys(space + text for text in texts))
+
+    def _opens_sentence(self, match: Match) -> bool:
+        word = self._words[match.first]
+        is_first = not word.first_token or self._between(word.first_token - 1, word.first_token)[-1:] in ".?!"
+        return is_first and word.text.strip()[:1].isupper()
+
+    def _finding(
+        self, candidate: Candidate, match: Match | None, forced: list[tuple[Branch, np.ndarray]]
+    ) -> Finding:
+        if not match:
+            return Finding(candidate.start, candidate.end, (), _features(None, False, np.zeros(1), None))
+        span, scores, cost = self._tokens_of(match), self._transcript.scores, None
+        end = span.stop + _FOLLOWING_TOKENS
+        if forced:
+            cost = min(float(scores[branch.shared : end].sum() - own.sum()) for branch, own in forced)
+        features = _features(match, match.heard == candidate.words, -scores[span], cost)
+        if cost is None and match.edits:
+            return Finding(candidate.start, candidate.end, match.heard, features)
+        return Finding(*_extent(self._words[match.first], self._words[match.end - 1]), match.heard, features)
+
+
+def _joined(words: Iterable[str]) -> str:
+    """A word may bring its own space or punctuation. None follows an elision."""
+    text = ""
+    for word in words:
+        text += word.lstrip() if text[-1:] in "'’" else " " * word[:1].isalnum() + word
+    return text
+
+
+def _extent(first: Written, last: Written) -> tuple[float, float]:
+    return first.start, max(first.end, last.end)
+
+
+def _features(match: Match | None, exact: bool, own_costs: np.ndarray, cost: float | None) -> Features:
+    """`own_costs` are of the tokens that Whisper wrote, and `cost` is their log-ratio to the term's."""
+    doubt, driven = log(float(own_costs.sum()) + 0.02), cost is not None
+    capped = 0.0 if exact else _WORST_COST if cost is None else min(max(cost, -2.0), _WORST_COST)
+    return {
+        "no_text": match is None,
+        "undriven": not (exact or driven),
+        "cost": capped,
+        "log_cost": log1p(max(capped, 0)),
+        "log_edits": log1p(match.edits) if match else 0,
+        "offset": match.offset if match else 0,
+        "exact_doubt": doubt * exact,
+        "exact_log_phones": log(match.phones) if match and exact else 0,
+        "rival_doubt": doubt * (not exact),
+    }

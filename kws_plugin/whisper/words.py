@@ -1,0 +1,152 @@
+"""A transcript's words, and the stretch of them that sounds most like a term."""
+
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from itertools import pairwise
+from typing import NamedTuple
+
+from rapidfuzz.distance import Levenshtein
+
+from kws_plugin.errors import InputError
+from kws_plugin.rescore.rescorer import Candidate
+from kws_plugin.terms.readings import readings
+from kws_plugin.text.languages import WITHOUT_SPACES
+from kws_plugin.text.normalise import Language, normalise
+
+_SLACK_SECONDS, _REACH_SECONDS = 0.05, 0.6  # how far from a candidate a word may lie for free, and at all
+_LEAD_SECONDS, _LONGEST_TOKEN_SECONDS = 0.1, 0.5
+_FARTHEST_RESPELLING = 0.25  # edits a phone
+_MOST_WRITTEN_WORDS = 5  # that are read together, as "$5 million" is
+_PUNCTUATION = ' .,!?;:…"-»“”،؟।'
+_JOINT = re.compile(r"[^\W\d_]['’-][^\W\d_]")
+_PLAIN = re.compile(r"\s*[^\W\d_]?[a-zà-ÿ']*")
+
+
+class Written(NamedTuple):
+    """A word as it is written, with any space before it. Its tokens leave out the punctuation after it."""
+
+    text: str
+    first_token: int
+    end_token: int
+    start: float
+    end: float
+    spoken: tuple[str, ...]
+
+
+class Match(NamedTuple):
+    first: int  # of the written words
+    end: int
+    heard: tuple[str, ...]
+    edits: int  # in phones, from the term
+    phones: int  # of the term
+    offset: float  # seconds by which it lies outside the candidate
+
+
+def written_words(
+    pieces: Sequence[str], texts: Callable[[int, int], str], times: Sequence[float], language: Language
+) -> list[Written]:
+    """`pieces` are the tokens one by one, and `texts` reads a range of them, as two may share a letter.
+
+    `times` has one more entry, for the token that ends the text.
+    """
+    spaced = [n for n, piece in enumerate(pieces) if not n or piece.startswith(" ")]
+    starts = [
+        n
+        for first, end in pairwise([*spaced, len(pieces)])
+        for n in range(first, end)
+        if n == first or _is_joint(texts(first, n), texts(n, end), language)
+    ]
+    words: list[Written] = []
+    for first, end in zip(starts, [*starts[1:], len(pieces)], strict=False):
+        while end > first and not pieces[end - 1].strip(_PUNCTUATION):
+            end -= 1
+        if spoken := tuple(normalise(text := texts(first, end), language)):
+            is_apart = first in spaced or language in WITHOUT_SPACES
+            opens = not words or (words[-1].end_token < first and is_apart)  # after punctuation
+            words.append(Written(text, first, end, *_extent(times[first : end + 1], opens), spoken))
+    return words
+
+
+def _is_joint(left: str, right: str, language: Language) -> bool:
+    """Whether two words meet with no space, as in "l'Élysée" and "sage-femme", but not in "aujourd'hui"."""
+    return (language in WITHOUT_SPACES or bool(_JOINT.fullmatch(left[-2:] + right[:1]))) and (
+        normalise(left, language) + normalise(right, language) == normalise(left + right, language)
+    )
+
+
+def _extent(times: Sequence[float], opens_clause: bool) -> tuple[float, float]:
+    """From the times of a word's tokens and of the next one.
+
+    A token attends to just after its own start, but the first of a clause anywhere in the pause before it.
+    """
+    start, *inner, following = times
+    if opens_clause:
+        start = max(start, (inner[0] if inner else following) - _LONGEST_TOKEN_SECONDS)
+    last = max([start, *inner])
+    return start - _LEAD_SECONDS, max(
+        last + _LEAD_SECONDS, min(following - _LEAD_SECONDS, last + _LONGEST_TOKEN_SECONDS)
+    )
+
+
+def nearest_match(words: Sequence[Written], candidate: Candidate) -> Match | None:
+    """None if the transcript has no word near the candidate."""
+    near = [n for n, word in enumerate(words) if _offset(word, candidate) < _REACH_SECONDS]
+    if not near:
+        return None
+    spoken = [(n, word) for n in range(near[0], near[-1] + 1) for word in words[n].spoken]
+    sounds = [next(iter(candidate.lexicon.pronounce(word)), ()) for _, word in spoken]
+    wanted = [
+        [
+            phone
+            for word in candidate.words
+            for variants in [candidate.lexicon.pronounce(word) or [()]]
+            for phone in variants[which]
+        ]
+        for which in (0, -1)
+    ]
+
+    def match(first: int, end: int, heard: tuple[str, ...], edits: int) -> Match:
+        offset = max(_offset(words[first], candidate), _offset(words[end - 1], candidate))
+        return Match(first, end, heard, edits, max(len(wanted[0]), 1), offset)
+
+    # A user who gives a word's sounds does not know how Whisper would spell it.
+    matches, is_respelled = [], any(word in candidate.lexicon.respellings for word in candidate.words)
+    for start in range(len(spoken)):
+        phones: list[str] = []
+        for stop in range(start + 1, min(start + len(candidate.words) + 3, len(spoken)) + 1):
+            phones += sounds[stop - 1]
+            heard = tuple(word for _, word in spoken[start:stop])
+            edits = (
+                0 if heard == candidate.words else min(Levenshtein.distance(phones, one) for one in wanted)
+            )
+            if is_respelled and edits <= _FARTHEST_RESPELLING * len(wanted[0]):
+                heard, edits = candidate.words, 0
+            matches.append(match(spoken[start][0], spoken[stop - 1][0] + 1, heard, edits))
+    if not any(one.heard == candidate.words for one in matches):
+        for first in near:
+            for end in range(first + 1, min(first + _MOST_WRITTEN_WORDS, near[-1] + 1) + 1):
+                if _may_be_read_as(words[first:end], candidate):
+                    matches.append(match(first, end, candidate.words, 0))
+                    break
+    return min(
+        matches,
+        key=lambda m: (
+            m.edits / m.phones + m.offset / 2 + 0.1 * (m.heard != candidate.words),
+            m.end - m.first,
+        ),
+    )
+
+
+def _offset(word: Written, candidate: Candidate) -> float:
+    return max(0.0, candidate.start - word.end - _SLACK_SECONDS, word.start - candidate.end - _SLACK_SECONDS)
+
+
+def _may_be_read_as(words: Sequence[Written], candidate: Candidate) -> bool:
+    """Figures, symbols and capitals can be said in several ways."""
+    if all(_PLAIN.fullmatch(word.text) for word in words):
+        return False
+    with suppress(InputError):
+        ways = readings("".join(word.text for word in words).strip(), candidate.lexicon.language)
+        return any(f" {' '.join(candidate.words)} " in f" {' '.join(way)} " for way in ways)
+    return False
