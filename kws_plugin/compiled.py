@@ -3,16 +3,15 @@
 import contextlib
 import functools
 import logging
-import os
-import stat
 import sys
-import tempfile
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
+
+from kws_plugin.system import private_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
 # Sums may be reordered, so that they vectorise; infinities and NaN keep their meaning.
@@ -47,13 +46,8 @@ def _for_this_numpy(function: F) -> F:
 @functools.cache
 def _spare_cache() -> str:
     """A temporary folder, or "". It must be this user's alone, since numba runs what it finds there."""
-    with contextlib.suppress(OSError, AttributeError):  # Windows has no user ids
-        folder = os.path.join(tempfile.gettempdir(), f"kws-plugin-{os.getuid()}")
-        with contextlib.suppress(FileExistsError):
-            os.mkdir(folder, 0o700)
-        status = os.lstat(folder)
-        if stat.S_ISDIR(status.st_mode) and status.st_uid == os.getuid() and not status.st_mode & 0o077:
-            return folder
+    if folder := private_folder("kws-plugin"):
+        return folder
     log.warning(
         "compiled code cannot be kept, so every start is slow: set NUMBA_CACHE_DIR to a writable folder"
     )

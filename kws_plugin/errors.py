@@ -2,6 +2,9 @@
 
 from os import PathLike
 
+from kws_plugin.files.addresses import masked
+from kws_plugin.files.escaping import printable
+
 _KEPT = 150  # characters at each end
 
 
@@ -21,8 +24,8 @@ class InputError(Exception):
 
     def __str__(self) -> str:
         """One line of a readable length, whatever it quotes from the input."""
-        place, cause = (_shortened(part or "") for part in (self.place, self.cause))
-        return " ".join(": ".join(filter(None, (self.source, place, cause))).splitlines())
+        place, cause = (" ".join(_shortened(part or "").splitlines()) for part in (self.place, self.cause))
+        return printable(": ".join(filter(None, (masked(self.source), place, cause))))
 
 
 def _shortened(text: str) -> str:

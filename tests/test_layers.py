@@ -5,7 +5,7 @@ from tests.support.commands import ROOT, run
 
 # A package imports only from earlier rows.
 LAYERS = [
-    {"errors", "files", "settings", "parallel", "compiled", "probability"},
+    {"errors", "files", "settings", "parallel", "compiled", "probability", "system"},
     {"audio", "text"},
     {"corpus", "acoustic", "lm", "terms"},
     {"detect"},

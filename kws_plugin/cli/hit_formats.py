@@ -2,18 +2,16 @@
 
 import csv
 import html
-import json
 import sys
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from kws_plugin.archive.hit import ArchiveHit
+from kws_plugin.files.escaping import as_cell, json_line, printable
 
 if TYPE_CHECKING:
     from kws_plugin.monitor.job import LiveHit
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_CONTROL_CODES = {code: f"\\x{code:02x}" for code in range(32)}
 _FIELDS = ("file", "channel", "query", "start", "end", "score")
 
 
@@ -31,11 +29,11 @@ class HitWriter:
         for hit in (hit for hit in hits if hit.accepted):
             values = {name: getattr(hit, name) for name in self._fields}
             if self._style == "jsonl":
-                print(json.dumps(values, ensure_ascii=False))
+                print(json_line(values))
             elif self._style == "csv":
-                self._table.writerow(map(_as_text, values.values()))
+                self._table.writerow(map(as_cell, values.values()))
             elif self._style == "audacity":
-                label = hit.query.translate(_CONTROL_CODES) + f" (channel {hit.channel})" * (hit.channel > 1)
+                label = printable(hit.query) + f" (channel {hit.channel})" * (hit.channel > 1)
                 print(f"{hit.start:.6f}\t{hit.end:.6f}\t{label}")
             else:
                 print(text_row(hit.file, hit.channel, hit.start, hit.end, hit.score, hit.query))
@@ -44,7 +42,7 @@ class HitWriter:
 
 def text_row(file: str, channel: int, start: float, end: float, score: float, query: str) -> str:
     """Tabs, line ends and a terminal's control codes in a name are shown as escapes."""
-    file, query = file.translate(_CONTROL_CODES), query.translate(_CONTROL_CODES)
+    file, query = printable(file), printable(query)
     return f"{file}\t{channel}\t{start:.2f}\t{end:.2f}\t{score:.3f}\t{query}"
 
 
@@ -52,7 +50,7 @@ def as_webvtt(hits: Sequence["LiveHit"]) -> str:
     """Cues must be in order of their starts, which hits are not, so this takes them all."""
     cues, has_channels = ["WEBVTT\n"], any(hit.channel > 1 for hit in hits)
     for hit in sorted(hits, key=lambda hit: (hit.start, hit.end, hit.channel, hit.query)):
-        voice, text = f"<v Channel {hit.channel}>" * has_channels, hit.query.translate(_CONTROL_CODES)
+        voice, text = f"<v Channel {hit.channel}>" * has_channels, printable(hit.query)
         times = f"{_clock(hit.start)} --> {_clock(max(hit.end, hit.start + 0.001))}"
         cues.append(f"{times}\n{voice}{html.escape(text, quote=False)}\n")
     return "\n".join(cues) + "\n"
@@ -61,9 +59,3 @@ def as_webvtt(hits: Sequence["LiveHit"]) -> str:
 def _clock(seconds: float) -> str:
     minutes, milliseconds = divmod(round(1000 * seconds), 60_000)
     return f"{minutes // 60:02d}:{minutes % 60:02d}:{milliseconds / 1000:06.3f}"
-
-
-def _as_text(value: object) -> object:
-    """A spreadsheet would run a cell that starts like a formula."""
-    is_formula = isinstance(value, str) and value != "-" and value.startswith(_FORMULA_STARTS)
-    return f"'{value}" if is_formula else value

@@ -1,6 +1,5 @@
 """`kws index`."""
 
-import signal
 import sys
 from dataclasses import asdict
 from pathlib import Path
@@ -10,6 +9,7 @@ import click
 from kws_plugin.audio.formats import RawFormat
 from kws_plugin.cli.options import PATH, jobs_option, needing_extra
 from kws_plugin.cli.raw_options import raw_options
+from kws_plugin.system import end_when_output_closes
 
 
 @click.command()
@@ -69,11 +69,11 @@ def index(
 
 
 def _list(*paths: Path) -> None:
-    signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+    end_when_output_closes()
     from kws_plugin.archive.query.index import Index
-    from kws_plugin.cli.hit_formats import _CONTROL_CODES
+    from kws_plugin.files.escaping import printable
 
     with Index(*paths) as opened:
         for file, channels, seconds, _ in opened.recordings():
             missing = "" if Path(file).exists() else "\tmissing"
-            print(f"{file.translate(_CONTROL_CODES)}\t{channels}\t{seconds:.2f}{missing}")
+            print(f"{printable(file)}\t{channels}\t{seconds:.2f}{missing}")

@@ -20,6 +20,7 @@ from kws_plugin.cli.serve import serve
 from kws_plugin.cli.spot import spot
 from kws_plugin.cli.stages import STAGE_COMMANDS
 from kws_plugin.errors import InputError
+from kws_plugin.files.escaping import printable
 
 
 class _InOrder(click.Group):
@@ -45,7 +46,7 @@ def kws() -> None:
 class _Formatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         label = "warning:" if record.levelno >= logging.WARNING else self.formatTime(record, "%H:%M:%S")
-        return f"{label} {record.getMessage()}"
+        return f"{label} {printable(record.getMessage())}"
 
 
 def main() -> None:
@@ -67,4 +68,4 @@ def main() -> None:
     except InputError as error:
         sys.exit(f"error: {error}")
     except OSError as error:
-        sys.exit(f"error: {error.filename or 'the output'}: {error.strerror or error}")
+        sys.exit(printable(f"error: {error.filename or 'the output'}: {error.strerror or error}"))

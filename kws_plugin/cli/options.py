@@ -1,6 +1,5 @@
 """Options that several commands share."""
 
-import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,13 +7,13 @@ from pathlib import Path
 import click
 
 from kws_plugin.errors import InputError
+from kws_plugin.system import cores
 from kws_plugin.text.languages import parse_language
 
 Command = Callable[..., None]
 PATH = click.Path(path_type=Path, readable=False)
 LANGUAGE = click.types.FuncParamType(parse_language)
 LANGUAGE.name = "code"
-_CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
 
 
 def _together(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
@@ -27,7 +26,7 @@ def _together(*options: Callable[[Command], Command]) -> Callable[[Command], Com
 
 
 jobs_option = click.option(
-    "--nj", type=click.IntRange(1), default=_CORES, help="Cores to use; all by default."
+    "--nj", type=click.IntRange(1), default=cores(), help="Cores to use; all by default."
 )
 _MODELS = (
     "en, en-fast, en-small, fr, fr-small, a model directory, an icefall export, or a Whisper or CTC model."

@@ -1,6 +1,5 @@
 """`kws search`."""
 
-import signal
 import sys
 import time
 from contextlib import closing
@@ -11,6 +10,7 @@ import click
 
 from kws_plugin.cli.examples import example_option, gather_examples
 from kws_plugin.cli.options import PATH, explain_option, query_options
+from kws_plugin.system import end_when_output_closes
 
 if TYPE_CHECKING:
     from kws_plugin.terms.queries import Query
@@ -56,7 +56,7 @@ def search(
     """
     if not (paths or explain):
         raise click.UsageError("give an index, which kws index makes")
-    signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+    end_when_output_closes()
     from kws_plugin.archive.query.hit_page import ListeningPage
     from kws_plugin.archive.query.index import Index
     from kws_plugin.archive.query.index_file import QueryError

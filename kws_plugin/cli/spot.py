@@ -1,6 +1,5 @@
 """`kws spot`."""
 
-import signal
 import sys
 from pathlib import Path
 from typing import Literal
@@ -14,6 +13,7 @@ from kws_plugin.cli.options import PATH, device_option, explain_option, live_mod
 from kws_plugin.cli.raw_options import raw_options
 from kws_plugin.cli.thresholds import apply_thresholds, threshold_option
 from kws_plugin.errors import InputError
+from kws_plugin.system import end_when_output_closes
 
 _OF_ONE_RECORDING = ("vtt", "audacity")
 
@@ -83,7 +83,7 @@ def spot(
     mic = mic or mic_device is not None
     if not (audio or mic or explain):
         raise click.UsageError("give the audio: files, folders, URLs, - for standard input, or --mic")
-    signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # as in `kws spot ... | head`
+    end_when_output_closes()
     from kws_plugin.cli.typed import gather_pronunciations, gather_queries, print_explanations
     from kws_plugin.monitor.sources import list_sources, microphone, refusals
 

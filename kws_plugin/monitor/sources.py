@@ -1,7 +1,6 @@
 """What may be named as audio: a file, a folder, a pipe, standard input, a URL or the microphone."""
 
 import os
-import re
 import stat
 import sys
 import threading
@@ -22,9 +21,9 @@ from kws_plugin.audio.reader import (
     refusals_of_all,
 )
 from kws_plugin.errors import InputError
+from kws_plugin.files.addresses import masked, parse_address
 
 STANDARD_INPUT, MICROPHONE = "-", "microphone"
-_URL = re.compile(r"(?P<scheme>[a-z][a-z0-9+]+)://(?:[^/?#]*@)?(?P<rest>.*)", re.IGNORECASE | re.DOTALL)
 _SCHEMES = ("http", "https", "rtsp", "rtsps", "rtmp", "rtmps")
 
 
@@ -37,7 +36,7 @@ class Source:
 
 def refusals(arguments: Iterable[str], raw: RawFormat | None) -> list[InputError]:
     """Why each cannot be opened; or nothing, if one may be. It is quick to ask before a model is loaded."""
-    if any(argument == STANDARD_INPUT or _URL.match(argument) for argument in arguments):
+    if any(argument == STANDARD_INPUT or parse_address(argument) for argument in arguments):
         return []
     return refusals_of_all(map(Path, arguments), raw)
 
@@ -60,24 +59,23 @@ def list_sources(
     for argument in arguments:
         if argument == STANDARD_INPUT:
             yield Source(argument, lambda stop: _standard_input(raw, stop), is_live=True)
-        elif match := _URL.match(argument):
-            yield _url(match, patience)
+        elif address := parse_address(argument):
+            yield _url(argument, address.scheme, patience)
         elif Path(argument).is_dir():
             yield from (_file(str(path), raw) for path in list_recordings([Path(argument)], report, raw))
         else:
             yield _file(argument, raw)
 
 
-def _url(match: re.Match[str], patience: float) -> Source:
-    scheme = match["scheme"].lower()
-    name = f"{scheme}://{match['rest']}"  # without a password
+def _url(url: str, scheme: str, patience: float) -> Source:
+    name = masked(url)
 
     def connect(stop: threading.Event) -> Audio:
         if scheme not in _SCHEMES:
             raise InputError(name, f"a URL should start with one of {', '.join(_SCHEMES)}")
         from kws_plugin.audio.live.urls import open_url  # FFmpeg is slow to load
 
-        return open_url(scheme + match.string[len(scheme) :], name, stop, patience)
+        return open_url(scheme + url[len(scheme) :], name, stop, patience)
 
     return Source(name, connect, is_live=True)
 
