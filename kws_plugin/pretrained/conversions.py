@@ -4,6 +4,7 @@ import hashlib
 import logging
 import os
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 
 import onnxruntime
@@ -16,18 +17,24 @@ from kws_plugin.pretrained.hub import CONFIG, Source
 FACTS = "facts.json"  # what the graphs do not say
 _VERSION = 2  # raise it when a graph changes, so that caches are rebuilt
 PORTABLE_LEVELS = 63  # without VNNI, an x86 CPU would saturate on weights of eight bits
+_LEVELS = {"portable": PORTABLE_LEVELS, "full": 127}
 log = logging.getLogger(__name__)
+
+
+@cache
+def _saturates() -> bool:
+    from llvmlite.binding import get_host_cpu_features
+
+    features = get_host_cpu_features()
+    return bool(features.get("sse2") and not (features.get("avx512vnni") or features.get("avxvnni")))
 
 
 def weight_levels(device: str) -> int:
     """The largest whole number that a weight is rounded to, or 0 to keep floats, as a GPU needs."""
-    from llvmlite.binding import get_host_cpu_features
-
-    if device != "cpu":
-        return 0
-    features = get_host_cpu_features()
-    saturates = features.get("sse2") and not (features.get("avx512vnni") or features.get("avxvnni"))
-    return PORTABLE_LEVELS if saturates else 127
+    kind = os.environ.get("KWS_WEIGHTS") or ("portable" if _saturates() else "full")
+    if kind not in _LEVELS:
+        raise InputError("KWS_WEIGHTS", f"it should be portable or full, not {kind!r}")
+    return _LEVELS[kind] if device == "cpu" else 0
 
 
 def conversion_folder(source: Source, device: str) -> Path:
@@ -59,7 +66,7 @@ def converted(source: Source, device: str, convert: Callable[[Path, int], None])
 
 def open_graph(path: Path, device: str) -> onnxruntime.InferenceSession:
     try:
-        return open_session(path, device)
+        return open_session(path, device, widened=_saturates() and weight_levels(device) > PORTABLE_LEVELS)
     except InputError:
         raise
     except Exception as error:  # onnxruntime's errors share no narrower base

@@ -16,6 +16,7 @@ from kws_plugin.text.normalise import Language, normalise
 
 _SLACK_SECONDS, _REACH_SECONDS = 0.05, 0.6  # how far from a candidate a word may lie for free, and at all
 _LEAD_SECONDS, _LONGEST_TOKEN_SECONDS = 0.1, 0.5
+_LETTER_SECONDS, _LETTERS_A_DIGIT, _MOST_LETTERS = 0.06, 4, 10
 _FARTHEST_RESPELLING = 0.25  # edits a phone
 _MOST_WRITTEN_WORDS = 5  # that are read together, as "$5 million" is
 _PUNCTUATION = ' .,!?;:…"-»“”،؟।'
@@ -58,13 +59,17 @@ def written_words(
         if n == first or _is_joint(texts(first, n), texts(n, end), language)
     ]
     words: list[Written] = []
-    for first, end in zip(starts, [*starts[1:], len(pieces)], strict=False):
+    for first, following in pairwise([*starts, len(pieces)]):
+        end = following
         while end > first and not pieces[end - 1].strip(_PUNCTUATION):
             end -= 1
         if spoken := tuple(normalise(text := texts(first, end), language)):
             is_apart = first in spaced or language in WITHOUT_SPACES
             opens = not words or (words[-1].end_token < first and is_apart)  # after punctuation
-            words.append(Written(text, first, end, *_extent(times[first : end + 1], opens), spoken))
+            own = [*times[first:end], times[end]]
+            if end < following or end == len(pieces):
+                own[-1] = _after(pieces[end - 1], times[end - 1], times[following:-1][:1])
+            words.append(Written(text, first, end, *_extent(own, opens), spoken))
     return words
 
 
@@ -73,6 +78,16 @@ def _is_joint(left: str, right: str, language: Language) -> bool:
     return (language in WITHOUT_SPACES or bool(_JOINT.fullmatch(left[-2:] + right[:1]))) and (
         normalise(left, language) + normalise(right, language) == normalise(left + right, language)
     )
+
+
+def _after(piece: str, time: float, next_word: Sequence[float]) -> float:
+    """When a clause's last token is over, from its length.
+
+    Punctuation does not tell: it attends to the word's last sound or to the end of the pause, by a hair.
+    """
+    letters = sum(_LETTERS_A_DIGIT if sign.isdigit() else sign.isalpha() for sign in piece)
+    over = time + 2 * _LEAD_SECONDS + _LETTER_SECONDS * min(letters, _MOST_LETTERS)
+    return min([over, *next_word])
 
 
 def _extent(times: Sequence[float], opens_clause: bool) -> tuple[float, float]:

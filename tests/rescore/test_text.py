@@ -56,6 +56,17 @@ def test_a_wrong_text_gives_the_words_that_sound_like_the_term():
     assert match(" he| met| Ok|on| Quo| today", "okonkwo").heard == ("okon", "quo")
 
 
+@pytest.mark.parametrize("after", [["."], [], [",", " then"]])
+def test_a_clauses_last_word_ends_alike_wherever_the_punctuation_attends(after):
+    pieces = [" pound", " key", *after]
+
+    def end(stop):
+        times = [2.48, 2.79, stop, 4.0, 4.3][: len(pieces) + 1]
+        return written_words(pieces, lambda a, b: "".join(pieces[a:b]), times, "en")[1].end
+
+    assert end(2.98) == end(3.31) == pytest.approx(3.1, abs=0.05)
+
+
 def test_a_word_that_opens_a_sentence_is_not_put_in_the_pause_before_it():
     pieces, times = [" Nothing", " will", ".", " Then"], [0.1, 2.4, 4.9, 4.9, 5.2]
     nothing, will, _ = written_words(pieces, lambda first, stop: "".join(pieces[first:stop]), times, "en")
