@@ -68,8 +68,7 @@ def figures(outcome: Outcome) -> dict[str, float]:
 
 
 def live(model: Model, tuning: TuningSet, terms: Sequence[LearntTerm]) -> Iterator[Detection]:
-    spotter = Spotter(model, terms)
-    spotter._list_from(_LISTED_FROM)
+    spotter = Spotter(model, terms, least_score=_LISTED_FROM)
     for take in tuning.takes:
         for hit in spotter.feed(take.samples(model.rate)) + spotter.finish():
             is_hit = hit.score >= model.calibration.threshold

@@ -4,13 +4,10 @@ import csv
 import html
 import sys
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
 
 from kws_plugin.archive.hit import ArchiveHit
+from kws_plugin.detect.hit import Hit
 from kws_plugin.files.escaping import as_cell, json_line, printable
-
-if TYPE_CHECKING:
-    from kws_plugin.monitor.job import LiveHit
 
 _FIELDS = ("file", "channel", "query", "start", "end", "score")
 
@@ -25,7 +22,7 @@ class HitWriter:
             self._table.writerow(self._fields)
             sys.stdout.flush()
 
-    def write(self, hits: Iterable["LiveHit | ArchiveHit"]) -> None:
+    def write(self, hits: Iterable[Hit | ArchiveHit]) -> None:
         for hit in (hit for hit in hits if hit.accepted):
             values = {name: getattr(hit, name) for name in self._fields}
             if self._style == "jsonl":
@@ -46,7 +43,7 @@ def text_row(file: str, channel: int, start: float, end: float, score: float, qu
     return f"{file}\t{channel}\t{start:.2f}\t{end:.2f}\t{score:.3f}\t{query}"
 
 
-def as_webvtt(hits: Sequence["LiveHit"]) -> str:
+def as_webvtt(hits: Sequence[Hit]) -> str:
     """Cues must be in order of their starts, which hits are not, so this takes them all."""
     cues, has_channels = ["WEBVTT\n"], any(hit.channel > 1 for hit in hits)
     for hit in sorted(hits, key=lambda hit: (hit.start, hit.end, hit.channel, hit.query)):

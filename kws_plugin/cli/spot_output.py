@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 from tqdm import tqdm
 
 from kws_plugin.cli.hit_formats import HitWriter, as_webvtt, text_row
+from kws_plugin.detect.hit import Hit
 from kws_plugin.errors import InputError
 from kws_plugin.live.spotter import NearMiss
-from kws_plugin.monitor.job import LiveHit
 from kws_plugin.scoring.kwslist import hits_as_kwslist
 from kws_plugin.terms.queries import Query
 
@@ -20,9 +20,9 @@ class SpotOutput:
     def __init__(self, style: str, with_clips: bool) -> None:
         self.complete, self._style, self._started = True, style, time.monotonic()
         self._writer = HitWriter(style, live=True, with_clips=with_clips)
-        self._held: list[LiveHit] = []
+        self._held: list[Hit] = []
 
-    def hits(self, hits: list[LiveHit]) -> None:
+    def hits(self, hits: list[Hit]) -> None:
         if self._style in _WHOLE_DOCUMENTS:
             self._held += hits
         else:

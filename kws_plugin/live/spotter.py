@@ -68,6 +68,7 @@ class Spotter:
         threshold: the least score of a hit, from 0 to 1; by default the model's.
         pronunciations: more ways to say a word: {"siobhan": "shiv awn"}, or "/SH IH V AO N/".
         on_near_miss: is called with each place that a stage nearly accepted.
+        least_score: what scores at least this, but under the threshold, is given too, as not `accepted`.
     """
 
     def __init__(
@@ -79,12 +80,13 @@ class Spotter:
         threshold: float | None = None,
         pronunciations: Mapping[str, str] | None = None,
         on_near_miss: Callable[[NearMiss], object] | None = None,
+        least_score: float | None = None,
     ) -> None:
         self._model = model if isinstance(model, LiveModel) else load_model(model)
         self._rate = self._model.rate if rate is None else rate
         check_rate(self._rate, "the samples")
         self._threshold = self._model.calibration.threshold if threshold is None else threshold
-        self._listed_from, self._on_near_miss = np.inf, on_near_miss
+        self._listed_from, self._on_near_miss = np.inf if least_score is None else least_score, on_near_miss
         self._queries = QueryTable(self._model, pronunciations or {})
         self._running: _Stream | None = None
         for query in [queries] if isinstance(queries, str | LearntTerm) else queries:
@@ -138,10 +140,6 @@ class Spotter:
         self._running = None
         return hits
 
-    def _list_from(self, score: float) -> None:
-        """For a kwslist, gives what is below the threshold too. That never hides a hit."""
-        self._listed_from = score
-
     def _stream(self) -> _Stream:
         if self._running is None:
             self._running = _Stream(self._model, self._rate, explain=self._on_near_miss is not None)
@@ -176,7 +174,8 @@ class Spotter:
             for one in distinct(decisions, stream.recent, query.threshold):
                 start, end, score = round(one.evidence.start, 3), one.evidence.end, round(one.score, 6)
                 if one.score >= min(query.threshold, self._listed_from):
-                    hits.append(Hit(query.text, start, round(min(end, now), 3), score, round(now, 3)))
+                    times = start, round(min(end, now), 3), score, round(now, 3)
+                    hits.append(Hit(query.text, *times, accepted=one.score >= query.threshold))
                 else:
                     level = 1 if self._model.rescorers and not one.heard_by else 2
                     misses.append(NearMiss(query.text, start, round(end, 3), level, score))

@@ -3,16 +3,17 @@
 import logging
 import threading
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 from tqdm import tqdm
 
 from kws_plugin.audio.reader import Audio
 from kws_plugin.errors import InputError
-from kws_plugin.live.clips import ClipRecorder, save_clip
-from kws_plugin.live.spotter import Hit, NearMiss, Spotter
+from kws_plugin.live.clips import save_clip
+from kws_plugin.live.listener import Listener, ListenSettings, Watch
+from kws_plugin.live.spotter import Hit, NearMiss
 from kws_plugin.models.whisper_model import LiveModel
 from kws_plugin.monitor.sources import Source
 from kws_plugin.parallel import parallel_map
@@ -20,18 +21,6 @@ from kws_plugin.probability import LEAST_LISTED_SCORE
 from kws_plugin.terms.queries import Query
 
 log = logging.getLogger(__name__)
-
-
-class LiveHit(NamedTuple):
-    file: str
-    channel: int
-    query: str
-    start: float
-    end: float
-    score: float
-    emitted: float
-    clip: str | None
-    accepted: bool
 
 
 @dataclass(frozen=True)
@@ -59,7 +48,7 @@ class SpotJob:
         model: LiveModel,
         queries: Sequence[Query],
         settings: SpotSettings,
-        on_hits: Callable[[list[LiveHit]], None],
+        on_hits: Callable[[list[Hit]], None],
         on_error: Callable[[InputError], None],
         on_near_miss: Callable[[str, int, NearMiss], None] | None = None,
     ) -> None:
@@ -67,13 +56,16 @@ class SpotJob:
         self._on_hits, self._on_error, self._on_near_miss = on_hits, on_error, on_near_miss
         usual = model.calibration.threshold if settings.threshold is None else settings.threshold
         self.thresholds = {q.text: usual if q.threshold is None else q.threshold for q in queries}
-        self._terms, lexicon = {q.text: q.term for q in queries}, model.lexicon(settings.pronunciations)
-        for text in [text for text, term in self._terms.items() if term.typed]:
+        terms, lexicon = {q.text: q.term for q in queries}, model.lexicon(settings.pronunciations)
+        for text in [text for text, term in terms.items() if term.typed]:
             try:
                 model.words(text, lexicon)
             except InputError as error:
                 del self.thresholds[text]
                 on_error(error)
+        self._watches = {text: Watch(terms[text], threshold) for text, threshold in self.thresholds.items()}
+        least = LEAST_LISTED_SCORE if settings.list_rejected else None
+        self._listening = ListenSettings(None, settings.pronunciations, least, bool(settings.clips))
 
     def run(self, sources: Sequence[Source], nj: int, stop: threading.Event) -> None:
         """Searches all live sources and `nj` files at a time.
@@ -106,60 +98,37 @@ class SpotJob:
         return True
 
     def _listen(self, name: str, audio: Audio) -> float:
-        spotters = [self._spotter(name, channel + 1, audio.rate) for channel in range(audio.channels)]
-        recorders = [ClipRecorder(audio.rate) for _ in spotters if self._settings.clips]
+        tell = partial(self._tell, name) if self._on_near_miss else None
+        listener = Listener(self._model, name, audio.rate, self._listening, tell)
         total, done, failure = audio.length and audio.length // audio.rate, 0, None
         with tqdm(None, name, total, False, unit="s", delay=2, disable=None if total else True) as bar:
             try:
                 for block in audio.blocks:
-                    for recorder, samples in zip(recorders, block.T, strict=False):
-                        recorder.push(samples)
-                    found = [
-                        spotter.feed(samples) for spotter, samples in zip(spotters, block.T, strict=True)
-                    ]
-                    self._give(name, found, recorders)
+                    self._give(listener.feed(dict(enumerate(block.T, 1)), self._watches))
                     done += len(block)
                     bar.update(done // audio.rate - bar.n)
             except InputError as error:
                 failure = error
-        self._give(name, [spotter.finish() for spotter in spotters], recorders)
+        self._give(listener.feed({}, self._watches, ended=True))
         if failure:
             raise failure
         return done / audio.rate
 
-    def _spotter(self, name: str, channel: int, rate: int) -> Spotter:
-        def tell(miss: NearMiss) -> None:
-            if self._on_near_miss:
-                with self._lock:
-                    self._on_near_miss(name, channel, miss)
+    def _tell(self, name: str, channel: int, miss: NearMiss) -> None:
+        if self._on_near_miss:
+            with self._lock:
+                self._on_near_miss(name, channel, miss)
 
-        ways, on_near_miss = self._settings.pronunciations, tell if self._on_near_miss else None
-        spotter = Spotter(self._model, rate=rate, pronunciations=ways, on_near_miss=on_near_miss)
-        for text, threshold in self.thresholds.items():
-            spotter.add(self._terms[text], threshold=threshold)
-        if self._settings.list_rejected:
-            spotter._list_from(LEAST_LISTED_SCORE)
-        return spotter
+    def _give(self, found: list[tuple[Hit, bytes | None]]) -> None:
+        if found:
+            with self._lock:
+                self._on_hits([replace(hit, clip=self._save(hit, clip)) for hit, clip in found])
 
-    def _give(self, name: str, by_channel: list[list[Hit]], recorders: list[ClipRecorder]) -> None:
-        found = [(channel, hit) for channel, hits in enumerate(by_channel, 1) for hit in hits]
-        if not found:
-            return
-        with self._lock:
-            hits = []
-            for channel, hit in sorted(found, key=lambda pair: pair[1].emitted):
-                accepted, path = hit.score >= self.thresholds[hit.query], None
-                if accepted and self._settings.clips:
-                    clip = recorders[channel - 1].clip(hit.start, hit.end, hit.emitted)
-                    path = self._save(self._settings.clips, name, channel, hit, clip)
-                times = hit.start, hit.end, hit.score, hit.emitted
-                hits.append(LiveHit(name, channel, hit.query, *times, path, accepted))
-            self._on_hits(hits)
-
-    def _save(self, folder: Path, name: str, channel: int, hit: Hit, clip: bytes) -> str | None:
+    def _save(self, hit: Hit, clip: bytes | None) -> str | None:
         """A full disk costs the clip, but not the hit."""
-        try:
-            return str(save_clip(folder, name, channel, hit.start, hit.query, clip))
-        except OSError as error:
-            self._on_error(InputError(folder, f"a clip cannot be saved ({error.strerror})"))
-            return None
+        if clip and (folder := self._settings.clips):
+            try:
+                return str(save_clip(folder, hit.file, hit.channel, hit.start, hit.query, clip))
+            except OSError as error:
+                self._on_error(InputError(folder, f"a clip cannot be saved ({error.strerror})"))
+        return None

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Mapping, Sequence
 
 from kws_plugin.errors import InputError
+from kws_plugin.live.listener import Watch
 from kws_plugin.live.spotter import Spotter
 from kws_plugin.models.whisper_model import LiveModel
 from kws_plugin.serve import limits
@@ -24,7 +25,7 @@ class Watchlist:
         self._store, self._lock = store, threading.Lock()
         self._trial = Spotter(model, pronunciations=pronunciations)
         # Replaced and never changed, so that a stream sees at a glance whether it is up to date.
-        self.current: Mapping[str, WatchedTerm] = {}
+        self.current = {}
         for query in given:
             self.current = self._with(WatchedTerm(query=query.text, threshold=query.threshold))
         for term in store.terms():
@@ -32,6 +33,15 @@ class Watchlist:
                 self.current = self._with(term)
             except InputError as error:  # it was added under another model
                 log.warning("a stored term is left out: %s", error)
+
+    @property
+    def current(self) -> Mapping[str, WatchedTerm]:
+        return self._current
+
+    @current.setter
+    def current(self, terms: Mapping[str, WatchedTerm]) -> None:
+        self._current = terms
+        self.watches = {query: Watch(term.learnt, term.threshold) for query, term in terms.items()}
 
     def add(self, term: WatchedTerm) -> None:
         """In place of any term with the same text. Raises `InputError` if it cannot be listened for."""
@@ -59,14 +69,3 @@ class Watchlist:
         self._trial.add(term.learnt, threshold=term.threshold)
         self._trial.remove(term.query)
         return {**self.current, term.query: term}
-
-
-def bring_up_to_date(
-    spotter: Spotter, had: Mapping[str, WatchedTerm], wanted: Mapping[str, WatchedTerm]
-) -> None:
-    for query, term in had.items():
-        if wanted.get(query) != term:
-            spotter.remove(query)
-    for query, term in wanted.items():
-        if had.get(query) != term:
-            spotter.add(term.learnt, threshold=term.threshold)

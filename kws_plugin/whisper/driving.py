@@ -29,14 +29,14 @@ _WORST_COST = 30.0
 
 class WhisperRescorer(Rescorer):
     def __init__(self, whisper: Whisper, language: Language) -> None:
-        self._whisper, self._language = whisper, language
+        self.whisper, self._language = whisper, language
         self.rate, self.identity = RATE, whisper.digest
 
     def check(self, words: Sequence[str], lexicon: Lexicon) -> None:
         """Whisper can write anything."""
 
     def hear(self, samples: np.ndarray, until: float = 0) -> Window:
-        return _Text(self._whisper, self._whisper.transcribe(samples, until), self._language)
+        return _Text(self.whisper, self.whisper.transcribe(samples, until), self._language)
 
 
 class _Text(Window):

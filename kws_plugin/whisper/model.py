@@ -1,5 +1,6 @@
 """Whisper on windows of a few seconds: its greedy text, and the scores of other texts."""
 
+import re
 import shutil
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -32,6 +33,8 @@ _MOST_TOKENS = 320  # of the decoder's 448 positions, so that a term can be forc
 _LOOP_TOKENS, _LOOP_SECONDS = 4, 0.2  # a repeat that has not moved on by this much is a loop
 _MOST_URGINGS = 2
 _HIDDEN = -1e9
+_LANGUAGE = re.compile(r"<\|([a-z]{2,3})\|>")
+_MULTILINGUAL_TOKENS = 51_865  # OpenAI's own rule
 
 
 @dataclass(frozen=True)
@@ -73,19 +76,38 @@ class Whisper:
         known: list[int] = [token for token in special if token is not None]
         self.opening, self.end, self.tokens_a_second = known[:-1], known[-1], tokens_a_second(language)
         self.suppressed = np.array([token for token in facts.suppressed if token < self.end], int)
+        added = self.tokenizer.get_added_tokens_decoder() if facts.is_multilingual else {}
+        self._languages = {m[1]: n for n, one in added.items() if (m := _LANGUAGE.fullmatch(one.content))}
 
     def transcribe(self, samples: np.ndarray, until: float = -np.inf, least_rival: float = 1) -> "Transcript":
         """Up to 29 s at 16 kHz. Whisper often stops at a pause, so it is urged on to the second `until`.
 
         Tokens that lost with a probability above `least_rival` are kept too.
         """
+        return Transcript(self, *self._encoded(samples), until, least_rival)
+
+    def languages(self, samples: np.ndarray) -> dict[str, float]:
+        """The probability of each language that it knows, by code, for up to 29 s at 16 kHz."""
+        if not self._languages:
+            return {"en": 1.0}
+        first = {
+            "tokens": np.array(self.opening[:1]),
+            "positions": np.array([0]),
+            "mask": np.zeros((1, 1), "f"),
+        }
+        inputs = first | no_frames(self.decoder, "past") | self._encoded(samples)[0]
+        logits = self.decoder.run(["logits"], inputs)[0][0, list(self._languages.values())]
+        return dict(zip(self._languages, np.exp(logits - np.logaddexp.reduce(logits)).tolist(), strict=True))
+
+    def _encoded(self, samples: np.ndarray) -> tuple[Arrays, int]:
+        """What the decoder attends to, and how many frames of that are the window's."""
         names = [name for name in self._encoder.padding if name.startswith("audio")]
         heard, frames, padding, bias = self._encoder.run(samples, names)
         audio = {
             name: np.concatenate([padding[name], array], axis=2 if name.endswith("keys") else 1)
             for name, array in heard.items()
         }
-        return Transcript(self, audio | {"bias": bias}, frames, until, least_rival)
+        return audio | {"bias": bias}, frames
 
 
 class Transcript:
@@ -190,9 +212,8 @@ def _convert(source: Source, folder: Path, levels: int) -> None:
         write_encoder(config, weights, folder / ENCODER, levels)
         write_decoder(config, weights, folder / _DECODER, levels, timing)
         suppressed = tuple(generation.get("suppress_tokens") or ())
-        facts = _Converted(
-            config["num_mel_bins"], generation.get("is_multilingual", True), suppressed, weights.digest()
-        )
+        is_multilingual = config["vocab_size"] >= _MULTILINGUAL_TOKENS
+        facts = _Converted(config["num_mel_bins"], is_multilingual, suppressed, weights.digest())
         padding = silent_padding(open_graph(folder / ENCODER, "cpu"), config["max_source_positions"])
         write_arrays(folder / PADDING, padding)
     except KeyError as error:
