@@ -31,7 +31,12 @@ _PORT = click.IntRange(0, 65535)
     help="Post each hit, signed with KWS_WEBHOOK_SECRET.",
 )
 @click.option("--index", type=PATH, help="An index to search too.")
-@click.option("--store", type=PATH, default=ServeSettings.store, help="The file for terms, hits and clips.")
+@click.option(
+    "--store",
+    default=ServeSettings.store,
+    metavar="FILE|URL",
+    help="For terms, hits and clips: a file, or a postgresql:// URL that several servers share.",
+)
 @click.option(
     "--keep-clips",
     "clip_days",
@@ -39,6 +44,13 @@ _PORT = click.IntRange(0, 65535)
     default=ServeSettings.clip_days,
     metavar="DAYS",
     help="How long clips are kept; with 0, no audio is stored.",
+)
+@click.option(
+    "--keep-hits",
+    "hit_days",
+    type=click.FloatRange(0),
+    metavar="DAYS",
+    help="How long hits and the list of streams are kept; by default, for ever.",
 )
 @click.option(
     "--max-streams",
@@ -89,10 +101,14 @@ def serve(
     )
     with needing_extra("serve"):
         from kws_plugin.serve.server import Server
+    from kws_plugin.examples.learning import model_for_index
     from kws_plugin.models.loading import load_model
 
     with Server(settings) as server:
-        loaded = load_model(model, language=language, device=device)
+        if settings.index and not (model or language):
+            loaded = model_for_index(settings.index, device)
+        else:
+            loaded = load_model(model, language=language, device=device)
         gc.freeze()
         gc.set_threshold(5000)  # unlike the other commands, it runs long enough to make garbage
         server.run(loaded, asked)

@@ -77,16 +77,16 @@ def learn_queries(
     return [replace(query, learnt=learnt.get(query.text)) for query in queries]
 
 
-def model_for_index(path: str | PathLike[str] | None) -> LiveModel:
+def model_for_index(path: str | PathLike[str] | None, device: str = "cpu") -> LiveModel:
     """The index's own; or, if that has gone, the built-in one of its language. Without an index, `en`."""
     if path is None:
-        return load_model()
+        return load_model(device=device)
     with Index(path) as index:
         name, language = index.model, index.language
     if releases_of(name) or os.path.exists(name) or not os.path.isabs(name):
-        return load_model(name)
+        return load_model(name, device=device)
     log.warning("%s: its model, %s, is gone, so the built-in one listens to the examples", path, name)
-    return load_model(language=language)
+    return load_model(language=language, device=device)
 
 
 def kind_of(model: LiveModel) -> Kind:

@@ -24,6 +24,10 @@ class Learner:
         self._model, self._store, self._turns = model, store, threading.Semaphore(limits.LEARNERS)
         self.from_archive: Callable[[str], Example | None] = lambda _: None  # by a result's id
 
+    def learn(self, asked: AskedTerm) -> tuple[WatchedTerm, list[bytes], list[str]]:
+        """The term, a WAV file of each example, and warnings."""
+        return self.term(asked), [], []
+
     def term(self, asked: AskedTerm) -> WatchedTerm:
         """With what its examples were heard as. Their audio is not kept."""
         fields = asked.model_dump(exclude={"examples"})
@@ -49,9 +53,9 @@ class Learner:
             return _decoded(data, given.start, given.end, source)
         if example := self.from_archive(given.hit or ""):
             return example
-        if not (hit := self._store.hit(given.hit or "")):
+        if not (hit := self._store.hits.get(given.hit or "")):
             raise InputError(source, "there is no hit with this id")
-        if not (clip := self._store.clip(hit.id)):
+        if not (clip := self._store.hits.clip(hit.id)):
             raise InputError(source, "this hit's clip is no longer kept")
         start = min(hit.start, SECONDS_BEFORE)
         return _decoded(clip, start, start + hit.end - hit.start, source)

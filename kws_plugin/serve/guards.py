@@ -46,6 +46,8 @@ class Guard:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "lifespan":
             return await self._app(scope, receive, send)
+        if scope["type"] == "websocket":  # whose clients follow no redirect
+            scope = {**scope, "path": scope["path"].rstrip("/") or "/"}
         request = HTTPConnection(scope)
         most = limits.UPLOAD_BYTES if scope["path"] == "/api/uploads" else limits.MESSAGE_BYTES
         too_large = HTTPException(413, f"the request is over the limit of {most:,} bytes")

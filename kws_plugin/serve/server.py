@@ -2,10 +2,11 @@
 
 import asyncio
 import logging
-import resource
+import math
+import os
 import socket
-import time
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
 from typing import Self
 
@@ -14,24 +15,30 @@ from threadpoolctl import threadpool_limits
 
 from kws_plugin.archive.query.index import Index
 from kws_plugin.errors import InputError
+from kws_plugin.files.addresses import origin
 from kws_plugin.live.warm_up import warm_up
 from kws_plugin.models.whisper_model import LiveModel
 from kws_plugin.serve import limits
 from kws_plugin.serve.app import build_app
 from kws_plugin.serve.hub import Hub
 from kws_plugin.serve.protocols.audiosocket import serve_audiosocket
+from kws_plugin.serve.protocols.connections import HttpConnection, WebSocketConnection
 from kws_plugin.serve.protocols.tcp import Protocol, TcpPort
 from kws_plugin.serve.protocols.wyoming import serve_wyoming
-from kws_plugin.serve.records import WayIn
+from kws_plugin.serve.records import WatchedTerm, WayIn
 from kws_plugin.serve.search import Shared
-from kws_plugin.serve.settings import ServeSettings, without_secrets
+from kws_plugin.serve.settings import ServeSettings
 from kws_plugin.serve.store import Store, StoreError
-from kws_plugin.serve.terms import Watchlist
-from kws_plugin.serve.webhooks import WebhookSender
+from kws_plugin.serve.term_checks import TermChecker
+from kws_plugin.serve.watchlist import Watchlist
+from kws_plugin.serve.webhooks.posting import Poster, warn_of_weak_keys
+from kws_plugin.serve.webhooks.sender import WebhookSender
+from kws_plugin.system import allow_open_files
 from kws_plugin.terms.queries import Query
 
 _PROTOCOLS: dict[WayIn, Protocol] = {"wyoming": serve_wyoming, "audiosocket": serve_audiosocket}
 _SWEEP_SECONDS, _GRACE_SECONDS, _LAST_POSTS_SECONDS, _OPEN_FILES = 600, 5, 3, 8192
+_WAITING_THREADS = 64  # most of them wait for the store, and must not keep the others from their turn
 log = logging.getLogger(__name__)
 
 
@@ -43,6 +50,9 @@ class Server:
         wanted = {"port": settings.port, "wyoming": settings.wyoming, "audiosocket": settings.audiosocket}
         if len(fixed := [port for port in wanted.values() if port]) > len(set(fixed)):
             raise InputError("--port, --wyoming and --audiosocket", "each needs a port of its own")
+        self._posters = [Poster(url, settings.secrets) for url in dict.fromkeys(settings.webhooks)]
+        if settings.webhooks:
+            warn_of_weak_keys(settings.secrets)
         with ExitStack() as stack:
             self._listeners = {
                 name: stack.enter_context(_bind(settings.host, port, name))
@@ -63,14 +73,14 @@ class Server:
     def run(self, model: LiveModel, queries: Sequence[Query]) -> None:
         """Serves until Ctrl-C, SIGTERM or `stop`, and then searches the audio that it has received."""
         settings = self._settings
-        watchlist = Watchlist(model, self._store, queries, settings.pronunciations)
+        given = [WatchedTerm(query=query.text, threshold=query.threshold) for query in queries]
+        watchlist = Watchlist(TermChecker(model, settings.pronunciations), self._store, given)
         warm_up(model)
-        _allow_many_connections()
-        for url, count in self._store.waiting_deliveries().items():
-            if url not in settings.webhooks:
-                log.warning("%d hits wait for a webhook at %s, not given now", count, without_secrets(url))
-        self.hub = Hub(Shared(model, settings, self._store, watchlist))
-        self._running.append(service := _Service(self.hub, self._index, self._listeners))
+        allow_open_files(_OPEN_FILES)
+        self._join()
+        name = f"{socket.gethostname()}:{self.ports['port']}"
+        self.hub = Hub(Shared(model, settings, self._store, watchlist), name)
+        self._running.append(service := _Service(self.hub, self._index, self._listeners, self._posters))
         with threadpool_limits(1):
             service.run([self._listeners["port"]])
 
@@ -79,13 +89,28 @@ class Server:
         for service in self._running:
             service.should_exit = True
 
+    def _join(self) -> None:
+        store, urls = self._store, self._settings.webhooks
+        store.streams.report([])
+        if not store.database.is_shared:  # so whoever used it before has gone
+            store.streams.clear_up_after_the_dead(-math.inf)
+        for url, receiver in store.deliveries.receivers(urls).items():
+            if url not in urls and receiver.waiting:
+                log.warning("%d hits wait for a webhook at %s, not given now", receiver.waiting, origin(url))
+            elif url in urls and receiver.disabled:
+                log.warning("the webhook at %s is gone: POST /api/webhooks/resend enables it", origin(url))
+
 
 class _Service(uvicorn.Server):
     """uvicorn's server, with the other ports and the work in the background."""
 
-    def __init__(self, hub: Hub, index: Index | None, listeners: dict[str, socket.socket]) -> None:
+    def __init__(
+        self, hub: Hub, index: Index | None, listeners: dict[str, socket.socket], posters: list[Poster]
+    ) -> None:
         config = uvicorn.Config(
             build_app(hub, index),
+            http=HttpConnection,
+            ws=WebSocketConnection,
             lifespan="off",
             log_config=None,
             access_log=False,
@@ -101,44 +126,53 @@ class _Service(uvicorn.Server):
         self._ports = [
             TcpPort(n, listeners[n], serve, hub) for n, serve in _PROTOCOLS.items() if n in listeners
         ]
-        self._senders = [WebhookSender(hub, url) for url in dict.fromkeys(hub.shared.settings.webhooks)]
+        self._posters, self._senders = posters, [WebhookSender(hub, poster) for poster in posters]
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
-        await self._forget_old_clips()
+        asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(_WAITING_THREADS))
+        chores, pulse = self._hub.chores, self._hub.pulse
+        await self._forget_the_old()
         for port in self._ports:
             await port.start()
         await super().startup(sockets)
-        self._sending = [asyncio.create_task(sender.run()) for sender in self._senders]
-        self._sweeping = asyncio.create_task(self._sweep())
+        self._sending = [
+            chores.start(f"posting to webhook {number}", sender.run)
+            for number, sender in enumerate(self._senders, 1)
+        ]
+        chores.start("watching the store", pulse.beat)
+        chores.start("following changes of terms", pulse.follow_terms)
+        chores.start("forgetting old hits and clips", self._sweep)
         for name, listener in self._listeners.items():
             host, number = listener.getsockname()[:2]
             place = f"[{host}]:{number}" if ":" in host else f"{host}:{number}"
             log.info("%s", f"serving http://{place}" if name == "port" else f"{name} is at {place}")
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        self._hub.closing = True
-        self._hub.wake_watchers()
-        self._sweeping.cancel()
+        self._hub.begin_closing()
         await asyncio.gather(super().shutdown(sockets), *(port.close() for port in self._ports))
         await self._hub.close()
         for sender in self._senders:
             sender.finish()
         with suppress(TimeoutError):  # the rest are posted after the next start
             await asyncio.wait_for(asyncio.gather(*self._sending), _LAST_POSTS_SECONDS)
+        await self._hub.chores.stop()
+        await asyncio.gather(*(poster.close() for poster in self._posters))
+        with suppress(StoreError, TimeoutError):  # the others will notice
+            await asyncio.wait_for(
+                asyncio.to_thread(self._hub.shared.store.streams.leave), _LAST_POSTS_SECONDS
+            )
         self._hub.shared.store.close()  # so that it is one file: uvicorn now dies of the signal that it got
         log.info("stopped")
 
     async def _sweep(self) -> None:
         while True:
             await asyncio.sleep(_SWEEP_SECONDS)
-            await self._forget_old_clips()
+            await self._forget_the_old()
 
-    async def _forget_old_clips(self) -> None:
-        shared = self._hub.shared
+    async def _forget_the_old(self) -> None:
+        store, settings = self._hub.shared.store, self._hub.shared.settings
         try:
-            await asyncio.to_thread(
-                shared.store.forget_clips, time.time() - 86400 * shared.settings.clip_days
-            )
+            await asyncio.to_thread(store.forget_the_old, settings.clip_days, settings.hit_days)
         except StoreError as error:
             log.warning("%s", error)
 
@@ -152,19 +186,10 @@ def _bind(host: str, port: int, option: str) -> socket.socket:
         raise InputError(f"--host {host}", "there is no such address") from error
     listener = socket.socket(family, kind, protocol)
     try:
-        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        if os.name == "posix":  # on Windows, this would let two servers take one port
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         listener.bind(address)
     except OSError as error:
         listener.close()
         raise InputError(f"--{option} {port}", f"cannot listen on {host} ({error.strerror})") from error
     return listener
-
-
-def _allow_many_connections() -> None:
-    """macOS starts a process with room for 256 open files."""
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    with suppress(ValueError, OSError):
-        if 0 < soft < _OPEN_FILES:
-            resource.setrlimit(
-                resource.RLIMIT_NOFILE, (min(_OPEN_FILES, hard if hard > 0 else _OPEN_FILES), hard)
-            )

@@ -2,6 +2,7 @@
 
 import base64
 import ipaddress
+import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -11,6 +12,7 @@ from typing import Self
 from urllib.parse import urlsplit
 
 from kws_plugin.errors import InputError
+from kws_plugin.files.addresses import masked
 
 _SHORTEST_TOKEN = 16
 
@@ -26,6 +28,15 @@ class Secrets:
         names = "KWS_TOKEN", "TWILIO_AUTH_TOKEN", "KWS_WEBHOOK_SECRET"
         return cls(*(environment.get(name, "").strip() for name in names))
 
+    @property
+    def webhook_keys(self) -> list[bytes]:
+        """There are several while one replaces another; and none, if any is not base64."""
+        keys = [secret.removeprefix("whsec_") for secret in self.webhook.split()]
+        with suppress(ValueError):
+            if all(decoded := [base64.b64decode(key + "=" * (-len(key) % 4), validate=True) for key in keys]):
+                return decoded
+        return []
+
 
 @dataclass(frozen=True)
 class ServeSettings:
@@ -37,8 +48,9 @@ class ServeSettings:
     audiosocket: int | None = None
     webhooks: Sequence[str] = ()
     index: Path | None = None
-    store: Path = Path("kws-serve.db")
+    store: Path | str = "kws-serve.db"
     clip_days: float = 7
+    hit_days: float | None = None
     max_streams: int = 200
     public_urls: Sequence[str] = ()
     peers: Sequence[str] = ()
@@ -50,7 +62,10 @@ class ServeSettings:
         for option, urls in ("--webhook", self.webhooks), ("--public-url", self.public_urls):
             for url in urls:
                 _check_url(option, url)
-        if self.webhooks and not _is_webhook_secret(self.secrets.webhook):
+        for option, days in ("--keep-clips", self.clip_days), ("--keep-hits", self.hit_days):
+            if days is not None and math.isnan(days):
+                raise InputError(option, "expected a number of days")
+        if self.webhooks and not self.secrets.webhook_keys:
             example = "export KWS_WEBHOOK_SECRET=whsec_$(openssl rand -base64 32)"
             raise InputError("--webhook", f"it needs a secret in base64 to sign with, as in {example}")
         token, example = self.secrets.token, "as in export KWS_TOKEN=$(openssl rand -hex 24)"
@@ -80,22 +95,9 @@ def is_loopback(host: str) -> bool:
     return host == "localhost"
 
 
-def without_secrets(url: str) -> str:
-    """For logs. A webhook's path is often its password."""
-    parts = urlsplit(url)
-    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}"
-
-
 def _check_url(option: str, url: str) -> None:
     with suppress(ValueError):
         parts = urlsplit(url)
         if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and url.isprintable():
             return
-    raise InputError(f"{option} {url!r}", "expected a URL that starts with http:// or https://")
-
-
-def _is_webhook_secret(secret: str) -> bool:
-    key = secret.removeprefix("whsec_")
-    with suppress(ValueError):
-        return bool(base64.b64decode(key + "=" * (-len(key) % 4), validate=True))
-    return False
+    raise InputError(f"{option} {masked(url)!r}", "expected a URL that starts with http:// or https://")

@@ -2,12 +2,16 @@
 
 import asyncio
 import time
+import uuid
+from bisect import bisect
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from kws_plugin.errors import InputError
+from kws_plugin.serve import limits
+from kws_plugin.serve.clock import now
+from kws_plugin.serve.names import storable
 from kws_plugin.serve.records import StreamState, WayIn
-from kws_plugin.serve.search import now
 
 SAMPLE_BYTES = {"s16le": 2, "f32le": 4, "ulaw": 1, "alaw": 1}
 _LONGEST_BATCH, _LONGEST_BACKLOG = 3.84, 8.0  # seconds
@@ -16,8 +20,16 @@ _LONGEST_BATCH, _LONGEST_BACKLOG = 3.84, 8.0  # seconds
 class Stream:
     """Its `rate` may be set until the first audio comes, and `only`, the terms that it wants, at any time."""
 
-    def __init__(self, source: WayIn, name: str, rate: int, encoding: str) -> None:
-        self.source, self.name, self.rate, self.encoding = source, name, rate, encoding
+    def __init__(
+        self, source: WayIn, name: str, rate: int, encoding: str, fields: Mapping[str, str] | None = None
+    ) -> None:
+        self.source, self.rate, self.encoding, self.fields = source, rate, encoding, dict(fields or {})
+        self.id, self.name = uuid.uuid4().hex, storable(name) or str(uuid.uuid4())
+        self.tag, self.idle_seconds = "", limits.IDLE_SECONDS
+        self.length: float | None = None
+        self._skips: list[
+            tuple[float, float]
+        ] = []  # from this second of the audio on, the clock is so far ahead
         self.only: Collection[str] | None = None
         self.hits, self.ended, self.failure = 0, False, ""
         self._started, self._width = now(), SAMPLE_BYTES[encoding]
@@ -32,7 +44,17 @@ class Stream:
 
     @property
     def seconds(self) -> float:
-        return max(self._taken.values(), default=0) / self._width / self.rate
+        return self.clock(max(self._taken.values(), default=0) / self._width / self.rate)
+
+    def clock(self, position: float) -> float:
+        """The time in the stream of this second of its audio. They differ after a `skip`."""
+        count = bisect(self._skips, position, key=lambda skip: skip[0])
+        return position + (self._skips[count - 1][1] if count else 0)
+
+    def skip(self, seconds: float) -> None:
+        """The audio that comes next is so much later than its place says; or earlier, if it is negative."""
+        position = self.received(1)
+        self._skips.append((position, self.clock(position) - position + seconds))
 
     @property
     def lag(self) -> float:
@@ -41,7 +63,7 @@ class Stream:
             return 0
         return max(self._last_turn, time.monotonic() - self._working_since)
 
-    def state(self) -> StreamState:
+    def state(self, server: str) -> StreamState:
         waiting = max(map(len, self._waiting.values()), default=0) / self._width / self.rate
         seconds, waiting = round(self.seconds, 3), round(waiting, 3)
         return StreamState(
@@ -51,19 +73,29 @@ class Stream:
             hits=self.hits,
             seconds=seconds,
             waiting=waiting,
+            id=self.id,
+            fields=self.fields,
+            server=server,
+            length=self.length,
+            tag=self.tag,
         )
 
     def received(self, channel: int) -> float:
         """Seconds of it so far."""
         return (self._taken[channel] + len(self._waiting[channel])) / self._width / self.rate
 
-    async def push(self, data: bytes, channel: int = 1) -> None:
-        """It may end in the middle of a sample. If the search is behind, this waits, and drops nothing."""
+    def add(self, data: bytes, channel: int = 1) -> None:
+        """It may end in the middle of a sample."""
         waiting = self._waiting[channel]
         waiting += data
         self._has_audio.set()
         if len(waiting) >= self._enough:
             self._is_full.set()
+
+    async def push(self, data: bytes, channel: int = 1) -> None:
+        """Adds it. If the search is behind, this then waits, and drops nothing."""
+        self.add(data, channel)
+        waiting = self._waiting[channel]
         while len(waiting) > _LONGEST_BACKLOG * self.rate * self._width and not self.failure:
             self._has_room.clear()
             await self._has_room.wait()

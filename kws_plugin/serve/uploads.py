@@ -1,95 +1,148 @@
-"""Searching a file that a client sends."""
+"""Searching a file that a client sends. Its copy has no name, so not even a crash leaves it behind."""
 
 import asyncio
 import logging
-import re
 import tempfile
-from collections.abc import AsyncIterator, Iterator
-from contextlib import contextmanager
+import uuid
+from collections.abc import AsyncIterator, Iterator, Mapping
+from contextlib import AsyncExitStack, contextmanager
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from fastapi import HTTPException, Request
 from starlette.datastructures import UploadFile
+from starlette.formparsers import MultiPartException, MultiPartParser
+from starlette.requests import ClientDisconnect
 
-from kws_plugin.audio.reader import Audio, open_audio
+from kws_plugin.audio.files.signatures import has_header
+from kws_plugin.audio.formats import HOW_TO_PASS_RAW, RawFormat, completed
+from kws_plugin.audio.reader import Audio, is_headerless, open_stream
 from kws_plugin.errors import InputError
 from kws_plugin.serve import limits
+from kws_plugin.serve.api.files import suffix_of
 from kws_plugin.serve.hub import Hub
 from kws_plugin.serve.records import Refusal, StoredHit, UploadResult
+from kws_plugin.serve.stream import Stream
 
-_SUFFIX = re.compile(r"\.[A-Za-z0-9]{1,8}\Z")  # it tells the encoding of audio with no header
+_HOW_TO_PASS_RAW = (
+    "give its rate, and its encoding if that is not 16-bit PCM, as in rate=8000 or encoding=ulaw"
+)
+log = logging.getLogger(__name__)
+
+
+class Upload(NamedTuple):
+    name: str  # only ever a label
+    fields: Mapping[str, str]
+    tag: str
+    raw: RawFormat | None
 
 
 class Uploads:
     def __init__(self, hub: Hub) -> None:
         self._hub, self._running = hub, 0
 
-    async def search(self, request: Request, name: str) -> UploadResult:
-        """The body is the file, or a form with one file. `name` is only ever a label."""
+    async def search(self, request: Request, upload: Upload) -> UploadResult:
+        """The body is the file, or a form with one file."""
         self._hub.admit("upload")
         if self._running >= limits.UPLOADS:
             self._hub.metrics.refused.labels("upload").inc()
             raise Refusal(f"the server has its limit of {limits.UPLOADS} uploads")
         self._running += 1
         try:
-            with tempfile.TemporaryDirectory(prefix="kws-upload-") as folder:
-                name, path = await _receive(request, name, Path(folder))
-                with _warnings_about(path, name) as warnings:
-                    return await self._search(path, name, warnings)
+            async with AsyncExitStack() as stack:
+                own_name, file = await self._receive(request, stack)
+                upload = upload._replace(name=upload.name or own_name or "upload")
+                return await self._search(
+                    request, file, upload, suffix_of(upload.name) or suffix_of(own_name)
+                )
         finally:
             self._running -= 1
 
-    async def _search(self, path: Path, name: str, warnings: list[str]) -> UploadResult:
-        hits: list[StoredHit] = []
+    async def _receive(self, request: Request, stack: AsyncExitStack) -> tuple[str, Any]:
+        parts = request.stream()
+        try:
+            if not request.headers.get("content-type", "").startswith("multipart/form-data"):
+                return "", await _save(parts, stack.enter_context(tempfile.TemporaryFile(buffering=0)))
+            form = await MultiPartParser(request.headers, parts, max_files=1, max_fields=10).parse()
+            stack.push_async_callback(form.close)
+            for given in form.values():
+                if isinstance(given, UploadFile):
+                    await given.seek(0)
+                    return given.filename or "", given.file
+        except MultiPartException as error:
+            raise HTTPException(400, error.message) from None
+        except OSError as error:
+            self._hub.metrics.refused.labels("upload").inc()
+            log.warning("an upload is refused: it cannot be kept in the temporary folder (%s)", error)
+            async for _ in parts:  # or the client, which is still sending, would not read the answer
+                pass
+            raise HTTPException(507, f"the server has no room for the upload ({error.strerror})") from None
+        raise InputError("the form", "it has no file")
+
+    async def _search(self, request: Request, file: Any, upload: Upload, suffix: str) -> UploadResult:
+        name, label, hits = upload.name, f"upload-{uuid.uuid4().hex}{suffix}", list[StoredHit]()
 
         async def keep(hit: StoredHit) -> None:
             hits.append(hit)
 
         try:
-            audio = await asyncio.to_thread(open_audio, path)
-            if audio.channels > limits.UPLOAD_CHANNELS:
-                raise HTTPException(413, f"{name}: it is over the limit of {limits.UPLOAD_CHANNELS} channels")
-            most, done = limits.UPLOAD_SECONDS * audio.rate, 0
-            if (audio.length or 0) > most:
-                raise HTTPException(413, f"{name}: it is over the limit of {limits.UPLOAD_SECONDS} s")
-            async with self._hub.open("upload", name, audio.rate, "f32le", keep) as stream:
-                while done < most and len(block := await asyncio.to_thread(_next_seconds, audio)):
-                    if self._hub.closing:
-                        raise Refusal(f"the server is stopping; {done / audio.rate:.0f} s were searched")
-                    for channel, samples in enumerate(block.T, 1):
-                        await stream.push(samples.astype("<f4").tobytes(), channel)
-                    done += len(block)
+            with _warnings_about(label, name) as warnings:
+                audio = await asyncio.to_thread(open_file, file, label, upload.raw)
+                if audio.channels > limits.UPLOAD_CHANNELS:
+                    raise HTTPException(
+                        413, f"{name}: it is over the limit of {limits.UPLOAD_CHANNELS} channels"
+                    )
+                if (audio.length or 0) > limits.UPLOAD_SECONDS * audio.rate:
+                    raise HTTPException(413, f"{name}: it is over the limit of {limits.UPLOAD_SECONDS} s")
+                stream = Stream("upload", name, audio.rate, "f32le", upload.fields)
+                stream.tag, stream.length = upload.tag, audio.length and round(audio.length / audio.rate, 3)
+                async with self._hub.open(stream, keep):
+                    seconds = await self._push(request, audio, stream)
         except InputError as error:
-            raise InputError(name, error.cause, error.place) from None
-        if done >= most:
-            warnings.append(
-                f"{name}: only the first {done / audio.rate:.0f} s were searched, which is the limit"
-            )
+            raise InputError(
+                name, error.cause.replace(HOW_TO_PASS_RAW, _HOW_TO_PASS_RAW), error.place
+            ) from None
+        if seconds >= limits.UPLOAD_SECONDS:
+            warnings.append(f"{name}: only the first {seconds:.0f} s were searched, which is the limit")
+        seconds = round(stream.seconds, 3)
         return UploadResult(
-            stream=stream.name, seconds=round(stream.seconds, 3), hits=hits, warnings=warnings
+            stream=stream.name, stream_id=stream.id, seconds=seconds, hits=hits, warnings=warnings
         )
 
+    async def _push(self, request: Request, audio: Audio, stream: Stream) -> float:
+        seconds = 0.0
+        while seconds < limits.UPLOAD_SECONDS and len(block := await asyncio.to_thread(_next_seconds, audio)):
+            if self._hub.closing:
+                raise Refusal(f"the server is stopping; {seconds:.0f} s were searched")
+            if await request.is_disconnected():
+                log.info("%s is cancelled by its client after %.0f s", stream, seconds)
+                raise ClientDisconnect
+            for channel, samples in enumerate(block.T, 1):  # together, so that each batch has them all
+                stream.add(samples.astype("<f4").tobytes(), channel)
+            await stream.push(b"")
+            seconds += len(block) / audio.rate
+        return seconds
 
-async def _receive(request: Request, name: str, folder: Path) -> tuple[str, Path]:
-    async def save(parts: AsyncIterator[bytes], name: str) -> tuple[str, Path]:
-        path = folder / f"audio{match[0] if (match := _SUFFIX.search(name)) else ''}"
-        with path.open("wb") as file:
-            async for part in parts:
-                await asyncio.to_thread(file.write, part)
-        return name or "upload", path
 
-    async def parts_of(file: UploadFile) -> AsyncIterator[bytes]:
-        while part := await file.read(1 << 20):
-            yield part
+def open_file(file: Any, name: str, raw: RawFormat | None) -> Audio:
+    head, _ = file.read(1024), file.seek(0)
+    if not head:
+        raise InputError(name, "the file is empty")
+    if has_header(head) or not is_headerless(Path(name), raw):
+        return open_stream(file, name)
+    return open_stream(file, name, RawFormat(*completed(raw or RawFormat(), Path(name).suffix, name)))
 
-    if not request.headers.get("content-type", "").startswith("multipart/form-data"):
-        return await save(request.stream(), name)
-    async with request.form(max_files=1, max_fields=10) as form:
-        for file in form.values():
-            if isinstance(file, UploadFile):
-                return await save(parts_of(file), name or file.filename or "")
-    raise InputError("the form", "it has no file")
+
+async def _save(parts: AsyncIterator[bytes], file: Any) -> Any:
+    def write(rest: memoryview) -> None:
+        while rest:
+            rest = rest[file.write(rest) :]
+
+    async for part in parts:
+        await asyncio.to_thread(write, memoryview(part))
+    file.seek(0)
+    return file
 
 
 def _next_seconds(audio: Audio) -> np.ndarray:
@@ -101,14 +154,14 @@ def _next_seconds(audio: Audio) -> np.ndarray:
 
 
 @contextmanager
-def _warnings_about(path: Path, name: str) -> Iterator[list[str]]:
+def _warnings_about(label: str, name: str) -> Iterator[list[str]]:
     """The readers log what they skip, and the client should hear of it."""
     warnings = []
 
     class Collector(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            if str(path) in (message := record.getMessage()):
-                warnings.append(message.replace(str(path), name))
+            if label in (message := record.getMessage()):
+                warnings.append(message.replace(label, name))
 
     logger, collector = logging.getLogger("kws_plugin.audio"), Collector(logging.WARNING)
     logger.addHandler(collector)

@@ -4,6 +4,7 @@ import asyncio
 import io
 import json
 import uuid
+from unittest.mock import ANY
 
 import numpy as np
 import pytest
@@ -31,7 +32,7 @@ from tests.support.server import (
 def test_the_websocket_takes_any_cut_and_answers_while_it_is_open(server, spoken, expected):
     data = spoken.tobytes()
     with server.socket(f"/api/listen?rate={RATE}&stream=desk") as socket:
-        assert json.loads(socket.recv()) == {"type": "ready", "stream": "desk"}
+        assert json.loads(socket.recv()) == {"type": "ready", "stream": "desk", "id": ANY}
         for start in range(0, len(data), 1001):
             socket.send(data[start : start + 1001])
         first = json.loads(socket.recv())

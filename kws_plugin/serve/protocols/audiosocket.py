@@ -7,6 +7,7 @@ import uuid
 from kws_plugin.errors import InputError
 from kws_plugin.serve import limits
 from kws_plugin.serve.hub import Hub
+from kws_plugin.serve.protocols.holds import Holds
 from kws_plugin.serve.protocols.pacing import Pacer
 from kws_plugin.serve.stream import Stream
 
@@ -24,11 +25,14 @@ async def serve_audiosocket(reader: asyncio.StreamReader, writer: asyncio.Stream
             name = str(uuid.UUID(bytes=await reader.readexactly(16)))
     except TimeoutError:
         raise InputError(_NEW, f"no UUID came in {limits.GREETING_SECONDS} s") from None
-    async with hub.open("audiosocket", name, _RATES[0x10], "s16le") as stream:
-        await _follow(reader, stream, Pacer(hub))
+    stream = Stream("audiosocket", name, _RATES[0x10], "s16le")
+    stream.idle_seconds, holds = limits.HOLD_SECONDS, Holds(stream)
+    async with hub.open(stream):
+        with holds:
+            await _follow(reader, stream, holds, Pacer(hub))
 
 
-async def _follow(reader: asyncio.StreamReader, stream: Stream, pacer: Pacer) -> None:
+async def _follow(reader: asyncio.StreamReader, stream: Stream, holds: Holds, pacer: Pacer) -> None:
     while True:
         asked = time.monotonic()
         kind, high, low = await reader.readexactly(3)
@@ -43,11 +47,11 @@ async def _follow(reader: asyncio.StreamReader, stream: Stream, pacer: Pacer) ->
         if kind == _ERROR:
             raise InputError(str(stream), f"Asterisk ended it with the error {payload[:8].hex() or 'frame'}")
         if rate := _RATES.get(kind):  # the other frames, such as key presses, hold no audio
-            if rate != stream.rate and stream.received(1):
+            if rate != stream.rate and holds.has_audio:
                 raise InputError(str(stream), f"its rate changed from {stream.rate} to {rate} Hz")
             if len(payload) % 2:
                 raise InputError(str(stream), f"a frame at {stream.received(1):.2f} s ends in half a sample")
             stream.rate = rate
-            await stream.push(payload)
+            await holds.push(payload)
         if pause := pacer.pause(asked):
             await asyncio.sleep(pause)

@@ -4,9 +4,10 @@ from starlette.websockets import WebSocket
 
 from kws_plugin.errors import InputError
 from kws_plugin.serve.hub import Hub
+from kws_plugin.serve.names import checked_fields, split_field
 from kws_plugin.serve.protocols.sockets import BAD_MESSAGE, TRY_LATER, close, json_object, messages, send
 from kws_plugin.serve.records import Refusal, StoredHit
-from kws_plugin.serve.stream import SAMPLE_BYTES
+from kws_plugin.serve.stream import SAMPLE_BYTES, Stream
 
 _ADDRESS = "the WebSocket's address"
 
@@ -17,10 +18,8 @@ async def serve_listener(socket: WebSocket, hub: Hub) -> None:
 
     await socket.accept()
     try:
-        name, rate, encoding, only = _parameters(socket, hub)
-        async with hub.open("websocket", name, rate, encoding, tell) as stream:
-            stream.only = only
-            await send(socket, {"type": "ready", "stream": stream.name})
+        async with hub.open(_stream(socket, hub), tell) as stream:
+            await send(socket, {"type": "ready", "stream": stream.name, "id": stream.id})
             async for message in messages(socket, hub):
                 if isinstance(message, bytes):
                     await stream.push(message)
@@ -38,15 +37,18 @@ async def serve_listener(socket: WebSocket, hub: Hub) -> None:
         await close(socket, BAD_MESSAGE, error.cause, {"type": "error", "detail": str(error)})
 
 
-def _parameters(socket: WebSocket, hub: Hub) -> tuple[str, int, str, list[str] | None]:
+def _stream(socket: WebSocket, hub: Hub) -> Stream:
     given = socket.query_params
     rate, encoding, only = given.get("rate", "16000"), given.get("encoding", "s16le"), given.getlist("query")
-    if unknown := given.keys() - {"stream", "rate", "encoding", "query"}:
-        raise InputError(_ADDRESS, f"{min(unknown)!r} is not one of stream, rate, encoding and query")
+    if unknown := given.keys() - {"stream", "rate", "encoding", "query", "field"}:
+        raise InputError(_ADDRESS, f"{min(unknown)!r} is not one of stream, rate, encoding, query and field")
     if not rate.isdecimal() or len(rate) > 9:
         raise InputError(_ADDRESS, f"the rate {rate!r} is not a whole number of Hz")
     if encoding not in SAMPLE_BYTES:
         raise InputError(_ADDRESS, f"the encoding {encoding!r} is not one of {', '.join(SAMPLE_BYTES)}")
-    if missing := [query for query in only if query not in hub.shared.watchlist.current]:
+    if missing := [query for query in only if not hub.shared.watchlist.name_of(query)]:
         raise InputError(_ADDRESS, f"{missing[0]!r} is not one of the server's terms: add it first")
-    return given.get("stream", ""), int(rate), encoding, only or None
+    fields = checked_fields((split_field(field, _ADDRESS) for field in given.getlist("field")), _ADDRESS)
+    stream = Stream("websocket", given.get("stream", ""), int(rate), encoding, fields)
+    stream.only = [hub.shared.watchlist.name_of(query) for query in only] or None
+    return stream

@@ -19,11 +19,13 @@ _LONGEST_REASON = 123  # bytes
 
 
 async def messages(socket: WebSocket, hub: Hub) -> AsyncIterator[str | bytes]:
-    """Until the client leaves."""
+    """Until the client leaves. Raises `InputError` if it was cut off for breaking the WebSocket protocol."""
     pacer = Pacer(hub)
     while True:
         asked = time.monotonic()
         message = await socket.receive()
+        if "fault" in message:
+            raise InputError("a WebSocket", message["fault"])
         if message["type"] == "websocket.disconnect":
             return
         yield message["text"] if message.get("text") is not None else message["bytes"]

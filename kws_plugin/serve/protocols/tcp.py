@@ -48,6 +48,7 @@ class TcpPort:
             self._hub.metrics.refused.labels(self._source).inc()
             writer.close()
         else:
+            _notice_if_it_goes(writer.get_extra_info("socket"))
             task = asyncio.ensure_future(self._serve(reader, writer))
             self._clients[task] = writer
             task.add_done_callback(self._clients.pop)
@@ -60,3 +61,11 @@ class TcpPort:
             self._hub.report(self._source, error)
         finally:
             writer.close()
+
+
+def _notice_if_it_goes(connection: socket.socket) -> None:
+    """Within two minutes. A call on hold sends nothing, and nor does a machine that has lost its power."""
+    with suppress(OSError, AttributeError):  # not every system has these
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        for name, value in {"TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 6, "TCP_KEEPIDLE": 60}.items():
+            connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)

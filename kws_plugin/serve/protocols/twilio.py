@@ -2,6 +2,7 @@
 
 import asyncio
 import base64
+import json
 from collections.abc import AsyncIterator
 from typing import Any
 
@@ -10,6 +11,7 @@ from starlette.websockets import WebSocket
 from kws_plugin.errors import InputError
 from kws_plugin.serve import limits
 from kws_plugin.serve.hub import Hub
+from kws_plugin.serve.names import checked_fields
 from kws_plugin.serve.protocols.sockets import BAD_MESSAGE, TRY_LATER, close, json_object, messages
 from kws_plugin.serve.records import Refusal
 from kws_plugin.serve.stream import Stream
@@ -24,8 +26,9 @@ async def serve_twilio(socket: WebSocket, hub: Hub) -> None:
     await socket.accept()
     incoming = messages(socket, hub)
     try:
-        if (call := await _call_id(incoming)) is not None:
-            async with hub.open("twilio", call, _RATE, "ulaw") as stream:
+        if start := await _start(incoming):
+            call = Stream("twilio", start["callSid"], _RATE, "ulaw", _fields(start, hub))
+            async with hub.open(call) as stream:
                 await _Call(hub, stream).follow(incoming)
         await close(socket)
     except Refusal as error:
@@ -35,8 +38,8 @@ async def serve_twilio(socket: WebSocket, hub: Hub) -> None:
         await close(socket, BAD_MESSAGE, error.cause)
 
 
-async def _call_id(incoming: AsyncIterator[str | bytes]) -> str | None:
-    """From the `start` event, unless the caller leaves first."""
+async def _start(incoming: AsyncIterator[str | bytes]) -> dict[str, Any] | None:
+    """What the `start` event says, unless the caller leaves first."""
     try:
         async with asyncio.timeout(limits.GREETING_SECONDS):
             async for message in incoming:
@@ -50,7 +53,7 @@ async def _call_id(incoming: AsyncIterator[str | bytes]) -> str | None:
     return None
 
 
-def _started(start: Any) -> str:
+def _started(start: Any) -> dict[str, Any]:
     if not isinstance(start, dict) or not isinstance(start.get("callSid"), str):
         raise InputError(_NEW, "the start event has no callSid")
     form = start.get("mediaFormat") or {}
@@ -59,7 +62,24 @@ def _started(start: Any) -> str:
         str(form.get(key, value)) != str(value) for key, value in usual.items()
     ):
         raise InputError(_NEW, f"the audio should be mu-law at {_RATE} Hz, not {form!r}")
-    return start["callSid"]
+    return start
+
+
+def _fields(start: dict[str, Any], hub: Hub) -> dict[str, str]:
+    """Twilio does not call again, so a field that cannot be kept does not cost the call."""
+    given, source = start.get("customParameters") or {}, f"twilio stream {start['callSid'][:200]!r}"
+    fields, errors = dict[str, str](), list[InputError]()
+    if not isinstance(given, dict):
+        given, errors = {}, [InputError(source, "its customParameters are not an object")]
+    for name, value in given.items():
+        try:
+            text = value if isinstance(value, str) else json.dumps(value)
+            fields = checked_fields([*fields.items(), (name, text)], source)
+        except InputError as error:
+            errors.append(error)
+    if errors:
+        hub.report("twilio", f"{errors[0]}; fields left out: {len(errors)}")
+    return fields
 
 
 class _Call:

@@ -17,6 +17,7 @@ from kws_plugin.errors import InputError
 from kws_plugin.serve import limits
 from kws_plugin.serve.hub import Hub
 from kws_plugin.serve.records import Refusal, StoredHit
+from kws_plugin.serve.stream import Stream
 
 _CLIENT, _MOST_CHANNELS = "a wyoming client", 16
 
@@ -78,20 +79,25 @@ class _Client:
     async def _listen(self, first: Event) -> Event | None:
         """One stream. Returns the event that ended it, if that still needs an answer."""
         form, origin = _format(first), first.data.get("timestamp")
-        origin = origin if isinstance(origin, int) else 0
+        origin, is_abandoned, has_woken = origin if isinstance(origin, int) else 0, False, False
 
         async def tell(hit: StoredHit) -> None:
-            await self.send(Detection(hit.query, origin + round(1000 * hit.end)))
+            nonlocal has_woken
+            if hit.rule is None and not is_abandoned:
+                has_woken = True
+                await self.send(Detection(hit.query, origin + round(1000 * hit.end)))
 
         host, port, *_ = self._writer.get_extra_info("peername")
-        async with self._hub.open("wyoming", f"{host}:{port}", form.rate, "f32le", tell) as stream:
+        async with self._hub.open(Stream("wyoming", f"{host}:{port}", form.rate, "f32le"), tell) as stream:
             event: Event | None = first
             while event and (event is first or (event.type == "audio-chunk" and _format(event) == form)):
                 stream.only = self._names
                 await stream.push(_mono(event.payload or b"", form))
                 event = await self._next_of_audio()
+            # The client would take a late detection for one in the stream that it has now begun.
+            is_abandoned = bool(event and event.type == "audio-start")
         if event and event.type == "audio-stop":
-            return None if stream.hits else event
+            return None if has_woken else event
         return event
 
     async def _next_of_audio(self) -> Event | None:
@@ -116,8 +122,9 @@ class _Client:
     def _choose(self, names: list[str] | None) -> None:
         if isinstance(names, str) or len(names or ()) > limits.TERMS:
             raise ValueError
-        self._names = list(names) if names else None
-        if unknown := [name for name in names or () if name not in self._hub.shared.watchlist.current]:
+        known = self._hub.shared.watchlist.name_of
+        self._names = [known(name) or name for name in names] if names else None
+        if unknown := [name for name in names or () if not known(name)]:
             cause = f"it asks for {unknown[0]!r}, which is not one of the terms"
             self._hub.report("wyoming", InputError(_CLIENT, cause))
 

@@ -1,0 +1,74 @@
+"""What a change makes of a term, and whether the model can listen for the result."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+from pydantic import ValidationError
+
+from kws_plugin.errors import InputError
+from kws_plugin.live.spotter import Spotter
+from kws_plugin.models.whisper_model import LiveModel
+from kws_plugin.serve import limits
+from kws_plugin.serve.records import WatchedRule, WatchedTerm
+
+
+class TermChecker:
+    """One thread at a time may check."""
+
+    def __init__(self, model: LiveModel, pronunciations: Mapping[str, str]) -> None:
+        self._model, self._lexicon = model, model.lexicon(pronunciations)
+        self._trial = Spotter(model, pronunciations=pronunciations)
+
+    def check(self, term: WatchedTerm) -> None:
+        if (
+            sum(map(len, [*term.pronunciations, *term.pronunciations.values()]))
+            > limits.PRONUNCIATION_CHARACTERS
+        ):
+            cause = f"its pronunciations are over the limit of {limits.PRONUNCIATION_CHARACTERS} characters"
+            raise InputError(f"the query {term.query!r}", cause)
+        self._trial.add(term.learnt, threshold=term.threshold)
+        self._trial.remove(term.query)
+
+    def check_rule(self, rule: WatchedRule, others: Iterable[WatchedRule] = ()) -> None:
+        raise NotImplementedError
+
+    def is_named(self, term: WatchedTerm, text: str) -> bool:
+        """By a text that differs from its own in case or spacing. `US` is read otherwise than `us`."""
+        if not term.typed or text.split() == term.query.split():
+            return True
+        with suppress(InputError):
+            ours, theirs = (set(self._model.readings(one, self._lexicon)) for one in (term.query, text))
+            return ours == theirs
+        return False
+
+
+def changed_term(old: WatchedTerm | None, changes: Mapping[str, Any]) -> WatchedTerm:
+    """The pronunciations that its examples gave it come and go with them, and the user's own stay.
+
+    With new examples, `changes` has their pronunciations as `sounds`.
+    """
+    fields = (old.model_dump() if old else {}) | dict(changes)
+    old_sounds = _sounds(old) if old else {}
+    sounds = fields.pop("sounds", old_sounds)
+    own = fields.get("pronunciations", {}).items()
+    words = _words(fields.get("heard_as", {}))
+    fields["pronunciations"] = {
+        word: way for word, way in sounds.items() if word in words or "sounds" in changes
+    }
+    fields["pronunciations"] |= {word: way for word, way in own if old_sounds.get(word) != way}
+    try:
+        return WatchedTerm(**fields)
+    except ValidationError as error:
+        first = error.errors()[0]
+        cause = f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
+        raise InputError(f"the query {str(fields.get('query'))[:300]!r}", cause) from None
+
+
+def _sounds(term: WatchedTerm) -> dict[str, str]:
+    learnt = _words(term.heard_as) - _words([term.query])
+    return {word: way for word, way in term.pronunciations.items() if word in learnt}
+
+
+def _words(texts: Iterable[str]) -> set[str]:
+    return {word for text in texts for word in text.lower().split()}

@@ -1,0 +1,1 @@
+"""Posting stored hits, as Standard Webhooks specifies."""
