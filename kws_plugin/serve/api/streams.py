@@ -8,7 +8,7 @@ from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response,
 from kws_plugin.audio.formats import MAX_CHANNELS, RawFormat
 from kws_plugin.serve import limits
 from kws_plugin.serve.api.files import FILE_BODY
-from kws_plugin.serve.api.filters import Limit, stream_filter
+from kws_plugin.serve.api.filters import Limit, Offset, stream_filter
 from kws_plugin.serve.hub import Hub
 from kws_plugin.serve.names import checked_fields, split_field, storable
 from kws_plugin.serve.protocols.listen import serve_listener
@@ -35,10 +35,11 @@ def stream_routes(hub: Hub) -> APIRouter:
         response: Response,
         before: Annotated[str | None, Query(description="A stream's `id`, for those that are older.")] = None,
         limit: Limit = 100,
+        offset: Offset = 0,
     ) -> list[StreamState]:
         """The newest first, live ones too. The header `X-Total-Count` says how many match."""
         edge = None if before is None else await get_a_stream(before)
-        stored = await asyncio.to_thread(streams.page, wanted, limit, edge)
+        stored = await asyncio.to_thread(streams.page, wanted, limit, edge, offset)
         response.headers["x-total-count"] = str(await asyncio.to_thread(streams.count, wanted))
         live = {state.id: state for state in await hub.live_streams()}
         return [state if state.ended else live.get(state.id, state) for state in stored]

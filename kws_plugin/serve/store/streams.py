@@ -62,14 +62,22 @@ class Streams:
                 map(_as_state, connection.execute(select(streams).where(streams.c.id == stream_id))), None
             )
 
-    def page(self, wanted: StreamFilter, limit: int, before: StreamState | None = None) -> list[StreamState]:
+    def page(
+        self, wanted: StreamFilter, limit: int, before: StreamState | None = None, offset: int = 0
+    ) -> list[StreamState]:
         """The newest first."""
         tests, key = stream_tests(wanted), (streams.c.started, streams.c.id)
         if before:
             tests.append(tuple_(*key) < (as_milliseconds(before.started), before.id))
         with self._database.reading() as connection:
             rows = select(streams).where(*tests).order_by(*(one.desc() for one in key)).limit(limit)
-            return list(map(_as_state, connection.execute(rows)))
+            return list(map(_as_state, connection.execute(rows.offset(offset))))
+
+    def lengths(self, wanted: StreamFilter) -> list[tuple[str, int, float]]:
+        """The newest first: the id, the start in milliseconds since 1970, and the seconds."""
+        rows = select(streams.c.id, streams.c.started, streams.c.seconds).where(*stream_tests(wanted))
+        with self._database.reading() as connection:
+            return list(connection.execute(rows.order_by(streams.c.started.desc())).tuples())
 
     def count(self, wanted: StreamFilter) -> int:
         with self._database.reading() as connection:
