@@ -36,7 +36,8 @@ def public(module: str) -> Iterator[tuple[str, Any]]:
     """Each name, and after a class its own methods."""
     for name in import_module(module).__all__:
         yield name, (thing := getattr(import_module(module), name))
-        for own in vars(thing) if inspect.isclass(thing) else ():
+        parents = [one for one in getattr(thing, "__mro__", ()) if one.__module__.startswith("kws_plugin")]
+        for own in dict.fromkeys(own for parent in parents for own in vars(parent)):
             if not own.startswith("_") and inspect.isroutine(method := getattr(thing, own)):
                 yield f"{name}.{own}", method
 

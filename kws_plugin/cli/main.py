@@ -19,6 +19,7 @@ from kws_plugin.cli.search import search
 from kws_plugin.cli.serve import serve
 from kws_plugin.cli.spot import spot
 from kws_plugin.cli.stages import STAGE_COMMANDS
+from kws_plugin.cli.transcript import transcript
 from kws_plugin.errors import InputError
 from kws_plugin.files.escaping import printable
 
@@ -30,7 +31,19 @@ class _InOrder(click.Group):
 
 @click.group(
     cls=_InOrder,
-    commands=[spot, serve, index, search, score, calibrate, graph, nist, prepare, *STAGE_COMMANDS],
+    commands=[
+        spot,
+        serve,
+        index,
+        search,
+        transcript,
+        score,
+        calibrate,
+        graph,
+        nist,
+        prepare,
+        *STAGE_COMMANDS,
+    ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="kws-plugin")

@@ -10,6 +10,7 @@ import click
 
 from kws_plugin.cli.examples import example_option, gather_examples
 from kws_plugin.cli.options import PATH, explain_option, query_options
+from kws_plugin.cli.selection import selected, selection_options
 from kws_plugin.system import end_when_output_closes
 
 if TYPE_CHECKING:
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     help="The index to read; by default both, or in a large archive word if that has a likely hit.",
 )
 @click.option("--verify", is_flag=True, help="Listen again to the unsure hits whose audio is still there.")
+@selection_options
 @click.argument("paths", metavar="INDEX...", type=PATH, nargs=-1)
 def search(
     terms: tuple[str, ...],
@@ -44,6 +46,9 @@ def search(
     threshold: float | None,
     method: Literal["auto", "word", "phone", "fused"],
     verify: bool,
+    since: str | None,
+    until: str | None,
+    where: tuple[str, ...],
     paths: tuple[Path, ...],
 ) -> None:
     """Print where terms are said in an index, or in several, best first.
@@ -76,7 +81,8 @@ def search(
         return
     limits = {query.text: threshold if query.threshold is None else query.threshold for query in asked}
     by_text = {query.text: query.term for query in asked}
-    with Index(*paths) as index:
+    with Index(*paths) as whole:
+        index = selected(whole, since, until, where)
         page, rankings, seconds = ListeningPage(index), {}, {}
         writer = None if style in ("html", "kwslist") else HitWriter(style)
         for text, limit in limits.items():

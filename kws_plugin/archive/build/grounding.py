@@ -38,6 +38,7 @@ class _Place(NamedTuple):
 
     ways: list[tuple[list[_Word], float]]
     ends_sentence: bool
+    text: str  # as it was written
 
     @property
     def best(self) -> list[_Word]:
@@ -68,7 +69,9 @@ class Grounding:
         rows.sort(key=lambda row: row[0].start)
         sounds = [unit for word, (*_, is_best) in rows if is_best for unit in word.sounds]
         words = np.array([fields for _, fields in rows], TEXT_WORD)
-        return Text(words, [word.text for word, _ in rows], np.array(sounds, np.uint8))
+        texts = {place.best[0].start: place.text for place in places if place}
+        written = [texts.get(word.start, "") for word, (*_, is_best) in rows if is_best]
+        return Text(words, [word.text for word, _ in rows], np.array(sounds, np.uint8), written)
 
     def _placed(self, said: list[Passage], free: int) -> Iterator[_Place]:
         """Every word of the best text gets a tick of its own, from `free` on."""
@@ -105,7 +108,8 @@ class Grounding:
         for way, probability in passage.rivals.items():
             posteriors[way] = posteriors.get(way, 0) + probability
         kept = [way for way, posterior in posteriors.items() if posterior > _LEAST_POSTERIOR or way in merits]
-        return _Place([(ways[way], min(posteriors[way], 1)) for way in kept], passage.ends_sentence)
+        weighed = [(ways[way], min(posteriors[way], 1)) for way in kept]
+        return _Place(weighed, passage.ends_sentence, passage.text)
 
     def _spread(self, reading: Reading, start: int, end: int) -> list[_Word]:
         spellings = [self._alphabet.spell_word(word, self._alphabet.lexicon) or [()] for word in reading]

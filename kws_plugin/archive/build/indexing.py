@@ -13,6 +13,10 @@ from typing import NamedTuple
 
 from kws_plugin.archive.build.analysis import Analyser
 from kws_plugin.archive.build.indexer import load_indexer
+from kws_plugin.archive.metadata.dates import DateOrder
+from kws_plugin.archive.metadata.recording_details import tagged_date
+from kws_plugin.archive.metadata.table import MetadataTable
+from kws_plugin.archive.store.database import FORMAT_VERSION
 from kws_plugin.archive.store.moves import moved_alone, superseded
 from kws_plugin.archive.store.recordings import Recording, describe
 from kws_plugin.archive.store.writer import Writer
@@ -62,6 +66,8 @@ def add_recordings(
     encoding: str | None = None,
     channels: int | None = None,
     on_error: Callable[[InputError], None] | None = None,
+    metadata: str | PathLike[str] | None = None,
+    date_order: DateOrder | None = None,
 ) -> IndexChanges:
     """Indexes the recordings that are new or changed, and follows those that have moved.
 
@@ -78,9 +84,16 @@ def add_recordings(
         encoding: of such audio, such as `s16le` or `ulaw`.
         channels: how many it has, interleaved.
         on_error: called with each recording's error as it happens.
+        metadata: a CSV file with a row for each recording: its name, its date and any other fields.
+            An index of an older format is upgraded to hold them.
+        date_order: `dmy` or `mdy`, if that table's dates could be read either way.
     """
     path, given, changes = Path(index), _paths(audio), IndexChanges()
     raw = RawFormat(encoding, rate, channels) if (encoding, rate, channels) != (None, None, None) else None
+    table = None if metadata is None else MetadataTable(Path(metadata), date_order)
+    if table and not (given or model):
+        _describe(path, table)
+        return changes
 
     def report(error: InputError) -> None:
         changes.errors.append(error)
@@ -129,7 +142,35 @@ def add_recordings(
         writer.remove(changes.removed)
         writer.finish()
     log.info("%s: %d indexed, %d unchanged", path, len(changes.indexed), len(changes.unchanged))
+    if table:
+        _describe(path, table)
     return changes
+
+
+def upgrade_index(index: str | PathLike[str]) -> None:
+    """Gives an index of an older format checksums, and room for dates and fields. No audio is needed.
+
+    Earlier releases cannot open it afterwards.
+
+    Args:
+        index: the index's file.
+    """
+    with closing(Writer(Path(index))) as writer:
+        _upgrade(index, writer)
+        writer.finish()
+
+
+def _upgrade(index: str | PathLike[str], writer: Writer) -> None:
+    if writer.upgrade():
+        log.info("%s now has format %d, which earlier releases cannot open", index, FORMAT_VERSION)
+
+
+def _describe(index: Path, table: MetadataTable) -> None:
+    with closing(Writer(index)) as writer:
+        listed = table.listed(known := writer.recordings())
+        _upgrade(index, writer)
+        writer.describe(listed)
+    log.info("%s: %d of its %d recordings are in %s", index, len(listed), len(known), table.path)
 
 
 def remove_recordings(index: str | PathLike[str], audio: Paths) -> IndexChanges:
@@ -196,7 +237,8 @@ def _analyse(analyser: Analyser, job: _Job) -> Recording | InputError:
         if recording.digest == job.digest:
             return recording
         audio = open_audio(Path(job.path), RawFormat.parse(job.raw) if job.raw else None)
-        return recording._replace(entries=analyser.entries(audio.blocks, audio.rate, audio.channels))
+        entries = analyser.entries(audio.blocks, audio.rate, audio.channels)
+        return recording._replace(entries=entries, tagged=tagged_date(job.path))
     except OSError as error:
         return InputError(job.path, error.strerror or str(error))
     except InputError as error:

@@ -23,6 +23,7 @@ class Passage(NamedTuple):
     readings: dict[Reading, float]  # with their priors, of which the first is 1
     rivals: dict[Reading, float]  # with their probabilities
     ends_sentence: bool
+    text: str  # as it was written
 
 
 def passages(words: Sequence[Drafted], language: Language) -> Iterator[Passage]:
@@ -36,7 +37,8 @@ def passages(words: Sequence[Drafted], language: Language) -> Iterator[Passage]:
         if readings:
             priors = {reading: exp(-_RANK_COST * rank) for rank, reading in enumerate(readings)}
             probability, is_last = min(word.probability for word in own), own[-1].text[-1] in ".?!…"
-            yield Passage(own[0].start, max(word.end for word in own), probability, priors, rivals, is_last)
+            end, text = max(word.end for word in own), " ".join(word.text for word in own)
+            yield Passage(own[0].start, end, probability, priors, rivals, is_last, text)
 
 
 def _read_together(texts: Sequence[str], language: Language) -> Iterator[tuple[int, int, Ways]]:

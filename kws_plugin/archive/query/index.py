@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from kws_plugin.archive.hit import ArchiveHit, IndexedRecording
+from kws_plugin.archive.query.catalogue import Catalogue, Part
 from kws_plugin.archive.query.fusion import term_threshold
 from kws_plugin.archive.query.index_file import IndexFile, SpelledQuery
 from kws_plugin.archive.query.searcher import Method, Scored, Searcher
@@ -32,13 +33,7 @@ class Ranking(NamedTuple):
     threshold: float
 
 
-class _Part(NamedTuple):
-    searcher: Searcher
-    shown: np.ndarray  # by track: whether no other index stands for its recording
-    seconds: float  # of the recordings shown
-
-
-class Index:
+class Index(Catalogue):
     """One index, or several that are searched as one. It may be searched while recordings are added.
 
     Args:
@@ -51,7 +46,7 @@ class Index:
     """
 
     def __init__(self, path: str | PathLike[str], *more: str | PathLike[str]) -> None:
-        self._lock, self._parts = threading.Lock(), list[_Part]()
+        self._lock, self._parts = threading.Lock(), list[Part]()
         with ExitStack() as opened:
             paths = {os.path.realpath(one): Path(one) for one in (path, *more)}.values()
             self._files = [opened.enter_context(closing(IndexFile(one))) for one in paths]
@@ -169,7 +164,7 @@ class Index:
         return "", ""
 
     def _verify(
-        self, spelled: Sequence[SpelledQuery], parts: Sequence[_Part], found: Sequence[Scored]
+        self, spelled: Sequence[SpelledQuery], parts: Sequence[Part], found: Sequence[Scored]
     ) -> None:
         """Changes the scores in place. It reads nothing from the index, so other searches need not wait."""
         for file, own, part, scored in zip(self._files, spelled, parts, found, strict=True):
@@ -179,16 +174,16 @@ class Index:
                 scored.scores[place] = score
 
     @contextmanager
-    def _reading(self) -> Iterator[list[_Part]]:
+    def _reading(self) -> Iterator[list[Part]]:
         with self._lock, ExitStack() as stack:
             searchers = [stack.enter_context(file.reading()) for file in self._files]
             if list(map(id, searchers)) != [id(part.searcher) for part in self._parts]:
-                self._parts = _without_doubles(searchers)
+                self._parts = self._narrowed(_without_doubles(searchers))
             yield self._parts
 
 
 def _scored(
-    parts: Sequence[_Part], spelled: Sequence[SpelledQuery], method: Method | Literal["auto"]
+    parts: Sequence[Part], spelled: Sequence[SpelledQuery], method: Method | Literal["auto"]
 ) -> list[Scored]:
     def by(method: Method) -> list[Scored]:
         found = []
@@ -210,7 +205,7 @@ def _scored(
     return by("fused")
 
 
-def _without_doubles(searchers: Sequence[Searcher]) -> list[_Part]:
+def _without_doubles(searchers: Sequence[Searcher]) -> list[Part]:
     """Of one path in several indices, the latest version is shown. So is one copy of a file that has been
     indexed in two places under one name, or has moved: that which is still there."""
     hidden: list[set[str]] = [set() for _ in searchers]
@@ -236,5 +231,5 @@ def _without_doubles(searchers: Sequence[Searcher]) -> list[_Part]:
     for searcher, doubles in zip(searchers, hidden, strict=True):
         tracks = searcher.reader.tracks
         shown = np.array([file not in doubles for file in tracks.files], bool)
-        parts.append(_Part(searcher, shown, tracks.seconds(shown)))
+        parts.append(Part(searcher, shown, tracks.seconds(shown)))
     return parts

@@ -1,5 +1,6 @@
 """One file of an index, open for searching."""
 
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -30,7 +31,7 @@ class SpelledQuery(NamedTuple):
 class IndexFile:
     def __init__(self, path: Path) -> None:
         self.path, self._connection = path, database.connect(path)
-        self._folder = database.folder_of(path)
+        self._folder, self._status = database.folder_of(path), path.stat()
         self._latest: tuple[int, Searcher] | None = None
         try:
             self.origin, self.alphabet = database.read_model(self._connection, path)
@@ -40,6 +41,12 @@ class IndexFile:
 
     def close(self) -> None:
         self._connection.close()
+
+    def is_replaced(self) -> bool:
+        try:
+            return not os.path.samestat(self.path.stat(), self._status)
+        except OSError:  # nothing has taken its place yet
+            return False
 
     def lexicon(self, pronunciations: Mapping[str, str]) -> Lexicon:
         alphabet = self.alphabet

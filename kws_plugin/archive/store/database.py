@@ -15,6 +15,7 @@ from pathlib import Path
 
 from kws_plugin.acoustic.tokens import Tokens
 from kws_plugin.archive.store.alphabet import Alphabet
+from kws_plugin.archive.store.checksums import FIRST_CHECKED_FORMAT, DamageError, Tables, format_of
 from kws_plugin.archive.store.layout import MOST_TIGHT_UNITS, Layout
 from kws_plugin.errors import InputError
 from kws_plugin.models.archive_tuning import ArchiveTuning
@@ -22,7 +23,7 @@ from kws_plugin.settings import parse_settings
 from kws_plugin.text.lexicon import Lexicon, parse_lexicon
 from kws_plugin.text.normalise import Language
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 KEY_BITS = 32  # a posting list's id is its segment, then its key
 _APPLICATION_ID = 0x4B575349
 _PATIENCE_SECONDS = 600  # another writer may be merging
@@ -34,11 +35,19 @@ CREATE TABLE model (name TEXT PRIMARY KEY, data BLOB NOT NULL);
 CREATE TABLE recordings (id INTEGER PRIMARY KEY, path BLOB UNIQUE NOT NULL, size, modified, digest);
 CREATE TABLE tracks (start INTEGER PRIMARY KEY, end, recording, channel, seconds);
 CREATE INDEX tracks_by_recording ON tracks (recording);
-CREATE TABLE blocks (id INTEGER PRIMARY KEY, arcs BLOB, words BLOB, text BLOB, sounds BLOB);
-CREATE TABLE text_words (id INTEGER PRIMARY KEY, word TEXT UNIQUE NOT NULL);
+CREATE TABLE blocks (
+    id INTEGER PRIMARY KEY, arcs BLOB, words BLOB, text BLOB, sounds BLOB, written BLOB, checksums BLOB
+);
 CREATE TABLE segments (id INTEGER PRIMARY KEY, end, size);
 CREATE TABLE postings (id INTEGER PRIMARY KEY, data BLOB);
 """
+ADDED_TABLES = (  # which an older format may lack
+    "CREATE TABLE IF NOT EXISTS text_words (id INTEGER PRIMARY KEY, word TEXT UNIQUE NOT NULL)",
+    "CREATE TABLE details (id INTEGER PRIMARY KEY, date, source, listed_date, fields)",
+    "CREATE TABLE directories (id INTEGER PRIMARY KEY, data BLOB, checksum)",
+    "CREATE TABLE seals (name TEXT PRIMARY KEY, seal) WITHOUT ROWID",
+)
+_DAMAGED = "the index is truncated or damaged ({}): restore it from a copy, or index the audio anew"
 
 
 @dataclass(frozen=True)
@@ -60,7 +69,7 @@ class Origin:
 def plain_errors(path: Path) -> Iterator[None]:
     try:
         yield
-    except (sqlite3.Error, zlib.error) as error:
+    except (sqlite3.Error, zlib.error, DamageError) as error:
         code = getattr(error, "sqlite_errorname", "SQLITE_CORRUPT")
         cause = f"{error}; what was indexed before is whole"
         if code.startswith("SQLITE_NOTADB"):
@@ -68,7 +77,7 @@ def plain_errors(path: Path) -> Iterator[None]:
         elif code.startswith("SQLITE_ERROR"):
             cause = f"the index is damaged, or SQLite {sqlite3.sqlite_version} cannot use it ({error})"
         elif code.startswith("SQLITE_CORRUPT"):
-            cause = f"the index is truncated or damaged ({error})"
+            cause = _DAMAGED.format(error)
         raise InputError(path, cause) from error
 
 
@@ -99,7 +108,10 @@ def create(
     try:
         temporary.unlink(missing_ok=True)
         with plain_errors(path), closing(sqlite3.connect(temporary)) as connection, connection:
-            connection.executescript(_SCHEMA)
+            connection.executescript(_SCHEMA + ";".join(ADDED_TABLES))
+            Tables(connection).seal_all()
+            write_home(connection, "")
+            write_first_format(connection, FORMAT_VERSION)
             write_origin(connection, origin)
             for part, data in parts.items():
                 _write_part(connection, part, data)
@@ -138,16 +150,35 @@ def _check_format(connection: sqlite3.Connection, path: Path) -> None:
         raise InputError(
             path, f"the index has format {version}, newer than {FORMAT_VERSION}: upgrade kws-plugin"
         )
+    try:
+        has_seals = connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'seals'").fetchall()
+    except UnicodeDecodeError:  # in SQLite's own message
+        raise DamageError("its tables cannot be read") from None
+    if version < 1 or bool(has_seals) != (version >= FIRST_CHECKED_FORMAT):
+        raise DamageError("its tables are not those of its format")
+
+
+def read_first_format(connection: sqlite3.Connection) -> int:
+    """That which the index was made in, before any upgrade."""
+    return int(_read_part(connection, "first_format") or format_of(connection))
+
+
+def write_first_format(connection: sqlite3.Connection, version: int) -> None:
+    _write_part(connection, "first_format", str(version).encode())
 
 
 def read_layout(connection: sqlite3.Connection, alphabet: Alphabet) -> Layout:
-    (version,) = connection.execute("PRAGMA user_version").fetchone()
-    return Layout(is_tight=version > 1 and alphabet.size <= MOST_TIGHT_UNITS)
+    return Layout(is_tight=read_first_format(connection) > 1 and alphabet.size <= MOST_TIGHT_UNITS)
 
 
 def _read_part(connection: sqlite3.Connection, name: str) -> bytes:
-    rows = connection.execute("SELECT data FROM model WHERE name = ?", [name]).fetchall()
-    return zlib.decompress(rows[0][0]) if rows else b""
+    """zlib checks its bytes. SQLite's index of names is not used, as nothing checks that."""
+    rows = connection.execute("SELECT data FROM model NOT INDEXED WHERE name = ?", [name]).fetchall()
+    if rows and isinstance(rows[0][0], bytes):
+        return zlib.decompress(rows[0][0])
+    if rows or format_of(connection) >= FIRST_CHECKED_FORMAT:
+        raise DamageError(f"its {name} is gone")
+    return b""
 
 
 def _write_part(connection: sqlite3.Connection, name: str, data: bytes) -> None:
@@ -211,5 +242,9 @@ def transaction(connection: sqlite3.Connection, path: Path, writing: bool) -> It
         try:
             yield
             connection.commit()
+        except (TypeError, LookupError) as error:  # without checksums, this is how damage shows
+            if format_of(connection) >= FIRST_CHECKED_FORMAT:
+                raise
+            raise DamageError("it holds a value that cannot be") from error
         finally:
             connection.rollback()

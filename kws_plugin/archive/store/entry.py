@@ -1,5 +1,6 @@
 """What the index keeps of one channel. Times are in ticks from its start."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,7 @@ class Text(NamedTuple):
     words: np.ndarray  # sorted by tick
     spellings: list[str]  # of each
     sounds: np.ndarray  # the units of the best words, one after another
+    written: Sequence[str] = ()  # each best word as Whisper wrote it; empty if it is a part of the one before
 
 
 class Entry(NamedTuple):

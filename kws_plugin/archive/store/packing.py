@@ -38,6 +38,7 @@ GRAM_POSTING = np.dtype("<u4")
 _BEST_WORD = np.dtype("<u4")  # the word, then its tick in the block
 _GRAM_BEAM, _GRAMS_PER_SLOT = 3.5, 2
 _SAME_GRAM_TICKS = 12
+_PART_OF_LAST = "\t"
 
 
 def posting_kind(key: int) -> np.dtype:
@@ -169,6 +170,23 @@ def text_rows(text: Text, numbers: np.ndarray, start: int) -> Iterator[tuple[int
         packed[name] = postings[name]
     sounds = dict(grouped(np.repeat(blocks, words["units"]), text.sounds))
     return ((block, written, sounds.get(block, b"")) for block, written in grouped(blocks, packed))
+
+
+def written_rows(text: Text, start: int) -> Iterator[tuple[int, bytes]]:
+    """Each block's number, and a line for each of its best words: empty if it is written as it is spelled."""
+    best = np.flatnonzero(text.words["best"])
+    lines = [
+        "\n" if written == text.spellings[place] else f"{' '.join(written.split()) or _PART_OF_LAST}\n"
+        for place, written in zip(best.tolist(), text.written, strict=False)
+    ]
+    blocks = (start + text.words["tick"][best[: len(lines)]]) >> BLOCK_BITS
+    return ((block, "".join(own).encode()) for block, own in by_key(blocks, np.array(lines, object)))
+
+
+def unpack_written(data: bytes, spellings: list[str]) -> list[str]:
+    """As `Text.written` has them, from one block's bytes and the spellings of its best words."""
+    lines = zip(data.decode().split("\n"), spellings, strict=False)
+    return ["" if line == _PART_OF_LAST else line or spelling for line, spelling in lines]
 
 
 def blocks_of(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:

@@ -5,39 +5,36 @@ import sqlite3
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
 from functools import cached_property
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
 
-from kws_plugin.archive.store.database import KEY_BITS, plain_errors
+from kws_plugin.archive.store.blocks import read_blocks
+from kws_plugin.archive.store.checksums import DamageError, Tables
+from kws_plugin.archive.store.database import plain_errors, read_first_format
+from kws_plugin.archive.store.details import Details, read_details
 from kws_plugin.archive.store.entry import TICK_SECONDS
 from kws_plugin.archive.store.layout import Layout
+from kws_plugin.archive.store.packing import BLOCK_BITS
 from kws_plugin.archive.store.recordings import Recording
-
-_BLOCKS_AT_ONCE = 500  # SQLite may take no more than 999 parameters
-
-
-def word_number(connection: sqlite3.Connection, word: str) -> int:
-    """0 if no text of the index has the word."""
-    rows = connection.execute("SELECT id FROM text_words WHERE word = ?", [word]).fetchall()
-    return int(rows[0][0]) if rows else 0
+from kws_plugin.archive.store.segments import Segment
 
 
 class Tracks:
     """The channels that the index holds. Postings of removed ones linger until their segment is merged."""
 
-    def __init__(self, connection: sqlite3.Connection, moves: Mapping[str, str]) -> None:
-        query = "SELECT start, end, channel, seconds, path FROM tracks"
-        query += " JOIN recordings ON recording = id ORDER BY start"
-        rows = connection.execute(query).fetchall()
-        self.starts, self.ends, self.channels = (
-            np.array([row[:3] for row in rows], np.int64).reshape(-1, 3).T.copy()
-        )
-        self.durations = np.array([row[3] for row in rows], float)
-        self.files = [moves.get(file := os.fsdecode(row[4]), file) for row in rows]
+    def __init__(self, tables: Tables, moves: Mapping[str, str]) -> None:
+        rows, named = tables.read("tracks"), tables.read("recordings")
+        self.paths = {row[0]: moves.get(file := os.fsdecode(row[1]), file) for row in named}  # by id
+        columns = np.array(rows, float).reshape(-1, 5).T
+        self.starts, self.ends, recordings, self.channels = columns[:4].astype(np.int64, order="C")
+        if not self.paths.keys() >= set(recordings.tolist()):
+            raise DamageError("a channel has lost its recording")
+        self.durations, self.files = columns[4].copy(), list(map(self.paths.__getitem__, recordings.tolist()))
         self.ranks = np.empty(len(rows), np.int64)  # by file name, then channel
         self.ranks[sorted(range(len(rows)), key=self.files.__getitem__)] = np.arange(len(rows))
-        last = connection.execute("SELECT max(end) FROM segments").fetchone()[0] or 0
+        last = max((end for _, end, _ in tables.read("segments")), default=0)
         self._has_gaps = (self.ends - self.starts).sum() != last
 
     @cached_property
@@ -63,12 +60,15 @@ class Tracks:
     def live(self, postings: np.ndarray) -> np.ndarray:
         if not self._has_gaps:
             return postings
-        ticks = postings["tick"] if postings.dtype.names else postings
-        return postings[ticks < np.append(self.ends, 0)[self.of(ticks)]]
+        return postings[self.hold(postings["tick"] if postings.dtype.names else postings)]
+
+    def hold(self, ticks: np.ndarray) -> np.ndarray:
+        """Whether each lies in a track."""
+        return np.asarray((ticks >= 0) & (ticks < np.append(self.ends, 0)[self.of(ticks)]))
 
 
 class Reader:
-    """To be used within a transaction."""
+    """To be used within a transaction. All that it gives has passed its checksum, if the format has any."""
 
     def __init__(
         self,
@@ -79,11 +79,13 @@ class Reader:
         has_text: bool,
         layout: Layout,
     ) -> None:
-        self._connection, self._path, self.tracks = connection, path, Tracks(connection, moves)
+        self.tables, self._path = Tables(connection), path
+        self.tracks, self.first_format = Tracks(self.tables, moves), read_first_format(connection)
         self.recordings, self.has_text, self.layout = dict(known), has_text, layout
         for old, new in moves.items():
             self.recordings[new] = self.recordings.pop(old)._replace(path=new)
-        self._segments = [row[0] for row in connection.execute("SELECT id FROM segments ORDER BY end")]
+        segments = sorted(self.tables.read("segments"), key=itemgetter(1))
+        self.segments = [Segment(self.tables, number) for number, _, _ in segments]
 
     def plain_errors(self) -> AbstractContextManager[None]:
         """Among several open indices, this names the one at fault."""
@@ -91,31 +93,40 @@ class Reader:
 
     def postings(self, key: int, keys: int = 1) -> np.ndarray:
         """Of so many `keys` in a row. For one, they are in order of time."""
-        query, lists = "SELECT data FROM postings WHERE id BETWEEN ? AND ?", []
-        for segment in self._segments:
-            first = segment << KEY_BITS | key
-            lists += [data for (data,) in self._connection.execute(query, (first, first + keys - 1))]
+        lists = [data for segment in self.segments for data in segment.lists(key, keys)]
         return self.tracks.live(self.layout.unpack_lists(key, lists))
 
     def arcs(self, blocks: Iterable[int]) -> np.ndarray:
         return self.layout.unpack_arcs(self.blocks("arcs", blocks))
 
+    @cached_property
+    def vocabulary(self) -> dict[str, int]:
+        """The number of each word of the text, and of its rivals."""
+        return {word: number for number, word in self._spellings.items()}
+
+    @cached_property
+    def _spellings(self) -> dict[int, str]:
+        return dict(self.tables.read("text_words")) if self.has_text else {}
+
+    @cached_property
+    def details(self) -> dict[str, Details]:
+        """By path."""
+        stored = read_details(self.tables)
+        return {path: stored.get(number, Details()) for number, path in self.tracks.paths.items()}
+
     def word_number(self, word: str) -> int:
-        return word_number(self._connection, word)
+        """0 if no text of the index has the word."""
+        return self.vocabulary.get(word, 0)
 
     def text_words(self, numbers: Iterable[int]) -> dict[int, str]:
-        return dict(self._rows("text_words", "word", numbers))
+        return {number: self._spellings[number] for number in numbers}
 
     def blocks(self, columns: str, numbers: Iterable[int]) -> list[tuple]:
         """Each row begins with its number."""
-        return self._rows("blocks", columns, numbers)
-
-    def _rows(self, table: str, columns: str, numbers: Iterable[int]) -> list[tuple]:
-        wanted, rows = sorted(set(numbers)), []
-        for first in range(0, len(wanted), _BLOCKS_AT_ONCE):
-            batch = wanted[first : first + _BLOCKS_AT_ONCE]
-            query = (
-                f"SELECT id, {columns} FROM {table} WHERE id IN ({','.join('?' * len(batch))}) ORDER BY id"
-            )
-            rows += self._connection.execute(query, batch).fetchall()
+        wanted = sorted(set(numbers))
+        rows = read_blocks(self.tables, columns, wanted)
+        if self.tables.is_checked and (found := list(map(itemgetter(0), rows))) != wanted:
+            asked = np.array(wanted, np.int64)
+            if found != asked[self.tracks.hold(asked << BLOCK_BITS)].tolist():
+                raise DamageError("a block is gone")
         return rows

@@ -4,8 +4,10 @@ import hashlib
 import os
 import sqlite3
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Literal, NamedTuple
 
+from kws_plugin.archive.store.checksums import DamageError, Tables
 from kws_plugin.archive.store.entry import Entry
 
 
@@ -16,6 +18,7 @@ class Recording(NamedTuple):
     digest: str
     entries: Sequence[Entry] = ()  # by channel
     raw: str = ""  # how it was read, if it has no header
+    tagged: str = ""  # the date in its tags, in ISO 8601, as it is being added
 
     def row(self) -> tuple[bytes, int, int, str]:
         return os.fsencode(self.path), self.size, self.modified, f"{self.digest} {self.raw}".strip()
@@ -23,12 +26,12 @@ class Recording(NamedTuple):
 
 def read_recordings(connection: sqlite3.Connection) -> dict[str, Recording]:
     """By path, without their entries."""
-    recordings = {}
-    for name, size, modified, text in connection.execute(
-        "SELECT path, size, modified, digest FROM recordings"
-    ):
+    recordings, rows = {}, Tables(connection).read("recordings")
+    for _, name, size, modified, text in rows:
         path, (digest, _, raw) = os.fsdecode(name), text.partition(" ")
         recordings[path] = Recording(path, size, modified, digest, raw=raw)
+    if len(recordings) < len(rows):
+        raise DamageError("it holds a recording twice")
     return recordings
 
 
@@ -38,6 +41,25 @@ def describe(path: str) -> Recording:
     with open(path, "rb") as stream:
         digest = hashlib.file_digest(stream, "sha256").hexdigest()[:32]
     return Recording(path, status.st_size, status.st_mtime_ns, digest)
+
+
+def audio_state(recording: Recording) -> Literal["same", "changed", "missing"]:
+    """The file is read only if its time alone differs, and then once."""
+    try:
+        status = os.stat(recording.path)
+        if status.st_size != recording.size:
+            return "changed"
+        if status.st_mtime_ns == recording.modified:
+            return "same"
+        digest = _digest(recording.path, status.st_mtime_ns, status.st_ctime_ns)
+    except OSError:
+        return "missing"
+    return "same" if digest == recording.digest else "changed"
+
+
+@lru_cache(4096)
+def _digest(path: str, *_times: int) -> str:
+    return describe(path).digest
 
 
 def size_of(path: str) -> int | None:

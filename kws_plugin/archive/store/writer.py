@@ -8,8 +8,8 @@ import heapq
 import itertools
 import os
 import sqlite3
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from operator import itemgetter
 from pathlib import Path
@@ -17,12 +17,17 @@ from pathlib import Path
 import numpy as np
 
 from kws_plugin.archive.store import database, packing
-from kws_plugin.archive.store.database import KEY_BITS, plain_errors, transaction
+from kws_plugin.archive.store.blocks import write_blocks
+from kws_plugin.archive.store.checksums import Tables
+from kws_plugin.archive.store.database import plain_errors, transaction
+from kws_plugin.archive.store.details import Details, Listed, file_time, read_details, with_listed
 from kws_plugin.archive.store.entry import TICK_SECONDS, Entry
 from kws_plugin.archive.store.moves import carried, moved_with_index
 from kws_plugin.archive.store.packing import BLOCK_BITS, LAST_TICK
-from kws_plugin.archive.store.reader import Tracks, word_number
+from kws_plugin.archive.store.reader import Tracks
 from kws_plugin.archive.store.recordings import Recording, read_recordings
+from kws_plugin.archive.store.segments import Segment, write_segment
+from kws_plugin.archive.store.upgrade import upgrade
 from kws_plugin.errors import InputError
 from kws_plugin.models.archive_tuning import ArchiveTuning
 
@@ -35,6 +40,8 @@ class Writer:
     def __init__(self, path: Path, has_audio: bool = True) -> None:
         """An index whose recordings are no files keeps no folder, so its bytes are the same anywhere."""
         self._path, self._connection = path, database.connect(path)
+        self._vocabulary: dict[str, int] = {}
+        self._data_version = -1  # at which that was read
         try:
             self.origin, self._alphabet = database.read_model(self._connection, path)
             with plain_errors(path):
@@ -47,8 +54,25 @@ class Writer:
             raise
 
     def recordings(self) -> dict[str, Recording]:
-        with plain_errors(self._path):
+        with transaction(self._connection, self._path, writing=False):
             return read_recordings(self._connection)
+
+    def upgrade(self) -> bool:
+        """To the present format. Returns whether it had an older one."""
+        with self._writing() as tables:
+            if not tables.is_checked:
+                upgrade(self._connection)
+            return not tables.is_checked
+
+    def describe(self, listed: Mapping[str, Listed]) -> None:
+        """Gives recordings, by path, dates and fields. The index must have the present format."""
+        with self._writing() as tables:
+            details = read_details(tables)
+            for number, path, *_ in tables.read("recordings"):
+                own = listed.get(os.fsdecode(path))
+                if own and (new := with_listed(details[number], own)) != details[number]:
+                    tables.delete("details", "id = ?", number)
+                    tables.insert("details", (number, *new))
 
     def set_model(self, name: str, tuning: ArchiveTuning) -> None:
         """For a model of the same identity, which may have another place or calibration."""
@@ -59,23 +83,27 @@ class Writer:
 
     def move(self, moves: Mapping[str, str]) -> None:
         """Gives recordings new paths."""
-        with transaction(self._connection, self._path, writing=True):
-            self._move(moves)
+        with self._writing() as tables:
+            _move(tables, moves)
 
     def touch(self, recording: Recording) -> None:
-        """Notes the new date of a file whose content is the same."""
-        with transaction(self._connection, self._path, writing=True):
-            query = "UPDATE recordings SET modified = ? WHERE path = ?"
-            self._connection.execute(query, (recording.modified, os.fsencode(recording.path)))
+        """Notes the new time of a file whose content is the same."""
+        with self._writing() as tables:
+            for row in tables.delete("recordings", "path = ?", os.fsencode(recording.path)):
+                tables.insert("recordings", (*row[:3], recording.modified, row[4]))
 
     def add(self, recordings: Iterable[Recording]) -> None:
-        """Replaces those of the same path."""
-        run, postings = self._connection.execute, []
-        with transaction(self._connection, self._path, writing=True):
-            start = run("SELECT max(end) FROM segments").fetchone()[0] or 0
+        """Replaces those of the same path, which keep what a table of metadata said of them."""
+        postings = []
+        with self._writing() as tables:
+            start = max((end for _, end, _ in tables.read("segments")), default=0)
             for recording in recordings:
-                self._remove(recording.path)
-                number = run("INSERT INTO recordings VALUES (NULL, ?, ?, ?, ?)", recording.row()).lastrowid
+                details = _remove(tables, recording.path)[1]
+                tables.insert("recordings", (number := tables.next_id("recordings"), *recording.row()))
+                if tables.is_checked:
+                    date = recording.tagged or file_time(recording.modified)
+                    details = details._replace(date=date, source="tags" if recording.tagged else "time")
+                    tables.insert("details", (number, *details))
                 for channel, entry in enumerate(recording.entries, 1):
                     # An empty block at least follows, so that no match runs into the next channel.
                     end = start + ((int(entry.seconds / TICK_SECONDS) >> BLOCK_BITS) + 3 << BLOCK_BITS)
@@ -84,23 +112,20 @@ class Writer:
                         raise InputError(
                             self._path, f"an index takes at most {hours:.0f} hours in all; start another"
                         )
-                    run(
-                        "INSERT INTO tracks VALUES (?, ?, ?, ?, ?)",
-                        (start, end, number, channel, entry.seconds),
-                    )
-                    postings.append(self._write_blocks(entry, start))
+                    tables.insert("tracks", (start, end, number, channel, entry.seconds))
+                    postings.append(self._write_blocks(tables, entry, start, end))
                     start = end
             lists = (
                 packing.by_key(*map(np.concatenate, zip(*parts, strict=True)))
                 for parts in zip(*postings, strict=True)
             )
-            self._write_segment(itertools.chain.from_iterable(lists), start)
+            self._write_segment(tables, itertools.chain.from_iterable(lists), start)
         self._merge(_WHILE_ADDING)
 
     def remove(self, paths: Iterable[str]) -> None:
-        with transaction(self._connection, self._path, writing=True):
-            held = self._connection.execute("SELECT total(end - start) FROM tracks").fetchone()[0]
-            freed = sum(map(self._remove, paths))
+        with self._writing() as tables:
+            held = sum(end - start for start, end, *_ in tables.read("tracks"))
+            freed = sum(_remove(tables, path)[0] for path in paths)
         if freed > _WORTH_REWRITING * held:
             self._merge(None)
 
@@ -118,94 +143,95 @@ class Writer:
             self._connection.executescript("PRAGMA busy_timeout = 0; PRAGMA journal_mode = DELETE")
         self._connection.close()
 
-    def _write_blocks(self, entry: Entry, start: int) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Returns the entry's keys and postings, of each kind."""
-        run, arcs = self._connection.executemany, dict(self._layout.pack_arcs(entry.arcs, start))
-        postings = [packing.word_postings(entry, start), packing.gram_postings(entry, start, self._alphabet)]
-        if not (text := entry.text):
-            words = {} if self._alphabet.tokens else dict(packing.word_rows(entry, start))
-            run(
-                "INSERT INTO blocks (id, arcs, words) VALUES (?, ?, ?)",
-                ((block, arcs.get(block, b""), words.get(block, b"")) for block in sorted(arcs | words)),
-            )
-            return postings
-        known = {word: self._word_number(word) for word in dict.fromkeys(text.spellings)}
-        numbers = np.array([known[word] for word in text.spellings], np.int64)
-        written = {row[0]: row[1:] for row in packing.text_rows(text, numbers, start)}
-        run(
-            "INSERT INTO blocks VALUES (?, ?, x'', ?, ?)",
-            (
-                (block, arcs.get(block, b""), *written.get(block, (b"", b"")))
-                for block in sorted({*arcs, *written})
-            ),
-        )
-        return [*postings, packing.text_postings(text, numbers, start)]
+    @contextmanager
+    def _writing(self) -> Iterator[Tables]:
+        try:
+            with transaction(self._connection, self._path, writing=True):
+                yield Tables(self._connection)
+        except BaseException:
+            self._data_version = -1  # the words that it added are gone again
+            raise
 
-    def _word_number(self, word: str) -> int:
-        run = self._connection.execute
-        return (
-            word_number(self._connection, word)
-            or run("INSERT INTO text_words VALUES (NULL, ?)", [word]).lastrowid
-            or 0
-        )
+    def _write_blocks(
+        self, tables: Tables, entry: Entry, start: int, end: int
+    ) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Returns the entry's keys and postings, of each kind."""
+        columns = {"arcs": dict(self._layout.pack_arcs(entry.arcs, start))}
+        postings = [packing.word_postings(entry, start), packing.gram_postings(entry, start, self._alphabet)]
+        if text := entry.text:
+            numbers = self._word_numbers(tables, text.spellings)
+            rows = list(packing.text_rows(text, numbers, start))
+            columns |= {name: {row[0]: row[n] for row in rows} for n, name in ((1, "text"), (2, "sounds"))}
+            columns["written"] = dict(packing.written_rows(text, start))
+            postings.append(packing.text_postings(text, numbers, start))
+        elif not self._alphabet.tokens:
+            columns["words"] = dict(packing.word_rows(entry, start))
+        write_blocks(tables, range(start >> BLOCK_BITS, end >> BLOCK_BITS), columns)
+        return postings
+
+    def _word_numbers(self, tables: Tables, words: list[str]) -> np.ndarray:
+        (version,) = self._connection.execute("PRAGMA data_version").fetchone()
+        if version != self._data_version:  # another writer may have added words
+            self._vocabulary = {word: number for number, word in tables.read("text_words")}
+            self._data_version = version
+        known = self._vocabulary
+        new = list(enumerate((word for word in dict.fromkeys(words) if word not in known), len(known) + 1))
+        tables.insert("text_words", *new)
+        known |= {word: number for number, word in new}
+        return np.array([known[word] for word in words], np.int64)
 
     def _settle(self) -> None:
         """Notes where the index now is, and the new paths of what came along with it."""
         connection, folder = self._connection, database.folder_of(self._path)
-        with transaction(connection, self._path, writing=True):
+        with self._writing() as tables:
             if (home := database.read_home(connection)) != folder:
-                self._move(moved_with_index(read_recordings(connection), home, folder))
+                _move(tables, moved_with_index(read_recordings(connection), home, folder))
                 database.write_home(connection, folder)
                 model = carried(self.origin.name, home, folder)
                 if not os.path.exists(self.origin.name) and os.path.exists(model):
                     self.origin = replace(self.origin, name=model)
                     database.write_origin(connection, self.origin)
 
-    def _move(self, moves: Mapping[str, str]) -> None:
-        for old, new in moves.items():
-            query = "UPDATE OR IGNORE recordings SET path = ? WHERE path = ?"
-            self._connection.execute(query, (os.fsencode(new), os.fsencode(old)))
-
-    def _remove(self, path: str) -> int:
-        """Returns how many ticks it had."""
-        run, name = self._connection.execute, [os.fsencode(path)]
-        of_recording = "FROM tracks WHERE recording = (SELECT id FROM recordings WHERE path = ?)"
-        spans = run(f"SELECT start, end {of_recording}", name).fetchall()
-        for start, end in spans:
-            run("DELETE FROM blocks WHERE id >= ? AND id < ?", (start >> BLOCK_BITS, end >> BLOCK_BITS))
-        run(f"DELETE {of_recording}", name)
-        run("DELETE FROM recordings WHERE path = ?", name)
-        return sum(end - start for start, end in spans)
-
-    def _write_segment(self, lists: Iterable[tuple[int, np.ndarray]], end: int) -> None:
-        run, size = self._connection.execute, 1
-        segment = run("INSERT INTO segments VALUES (NULL, ?, 0)", [end]).lastrowid or 0
-        for key, postings in lists:
-            data = self._layout.pack_list(key, postings)
-            run("INSERT INTO postings VALUES (?, ?)", (segment << KEY_BITS | key, data))
-            size += len(data)
-        run("UPDATE segments SET size = ? WHERE id = ?", (size, segment))
+    def _write_segment(self, tables: Tables, lists: Iterable[tuple[int, np.ndarray]], end: int) -> None:
+        write_segment(tables, ((key, self._layout.pack_list(key, postings)) for key, postings in lists), end)
 
     def _merge(self, ratio: float | None) -> None:
         """All the segments, if there is no `ratio`."""
-        run = self._connection.execute
-        with transaction(self._connection, self._path, writing=True):
-            segments = run("SELECT id, end, size FROM segments ORDER BY end").fetchall()
+        with self._writing() as tables:
+            segments = sorted(tables.read("segments"), key=itemgetter(1))
             sizes = [size for _, _, size in segments]
             due = (i for i, size in enumerate(sizes) if ratio is None or size <= ratio * sum(sizes[i + 1 :]))
             if (first := next(due, None)) is None:
                 return
-            tracks = Tracks(self._connection, {})
-            spans = [(number << KEY_BITS, (number + 1 << KEY_BITS) - 1) for number, _, _ in segments[first:]]
-            query = "SELECT id - ?, data FROM postings WHERE id BETWEEN ? AND ? ORDER BY id"
-            rows = heapq.merge(*(run(query, (low, low, high)) for low, high in spans), key=itemgetter(0))
+            tracks, merged = Tracks(tables, {}), {row[0]: Segment(tables, row[0]) for row in segments[first:]}
+            rows = heapq.merge(*merged.values(), key=itemgetter(0))
 
             def live(key: int, group: Iterable[tuple[int, bytes]]) -> tuple[int, np.ndarray]:
                 return key, tracks.live(self._layout.unpack_lists(key, [data for _, data in group]))
 
             lists = itertools.starmap(live, itertools.groupby(rows, itemgetter(0)))
-            self._write_segment((pair for pair in lists if len(pair[1])), segments[-1][1])
-            self._connection.executemany("DELETE FROM postings WHERE id BETWEEN ? AND ?", spans)
-            self._connection.executemany(
-                "DELETE FROM segments WHERE id = ?", [row[:1] for row in segments[first:]]
-            )
+            self._write_segment(tables, (pair for pair in lists if len(pair[1])), segments[-1][1])
+            for number, segment in merged.items():
+                segment.delete()
+                tables.delete("segments", "id = ?", number)
+
+
+def _move(tables: Tables, moves: Mapping[str, str]) -> None:
+    """But not onto a path that the index holds."""
+    for old, new in moves.items():
+        if not tables.find("recordings", "path = ?", os.fsencode(new)):
+            for number, _, *rest in tables.delete("recordings", "path = ?", os.fsencode(old)):
+                tables.insert("recordings", (number, os.fsencode(new), *rest))
+
+
+def _remove(tables: Tables, path: str) -> tuple[int, Details]:
+    """Returns how many ticks it had, and its details."""
+    ticks, details = 0, Details()
+    for number, *_ in tables.delete("recordings", "path = ?", os.fsencode(path)):
+        for start, end, *_ in tables.delete("tracks", "recording = ?", number):
+            span = start >> BLOCK_BITS, end >> BLOCK_BITS
+            tables.connection.execute("DELETE FROM blocks WHERE id >= ? AND id < ?", span)
+            ticks += end - start
+        for _, *row in tables.delete("details", "id = ?", number) if tables.is_checked else ():
+            details = Details(*row)
+    return ticks, details

@@ -1,0 +1,1 @@
+"""When recordings were made, their fields, and choosing recordings by these."""
