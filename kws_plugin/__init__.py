@@ -9,14 +9,27 @@ from typing import TYPE_CHECKING, Any
 from kws_plugin.errors import InputError
 
 if TYPE_CHECKING:
-    from kws_plugin.archive.build.indexing import IndexChanges, add_recordings, remove_recordings
+    from kws_plugin.archive.build.indexing import (
+        IndexChanges,
+        add_recordings,
+        remove_recordings,
+        upgrade_index,
+    )
     from kws_plugin.archive.hit import ArchiveHit, IndexedRecording
+    from kws_plugin.archive.metadata.recording_details import RecordingDetails
     from kws_plugin.archive.query.index import Index
+    from kws_plugin.archive.store.integrity import check_index
+    from kws_plugin.archive.transcript import TranscriptLine, TranscriptWord
     from kws_plugin.detect.hit import Hit
     from kws_plugin.examples.example import Example
     from kws_plugin.examples.learning import learn_term
     from kws_plugin.live.spotter import NearMiss, Spotter
     from kws_plugin.models.loading import load_model
+    from kws_plugin.rules.lists import read_rules
+    from kws_plugin.rules.report import Judged, judge
+    from kws_plugin.rules.rule import Rule
+    from kws_plugin.rules.verdict import RuleHit, Verdict
+    from kws_plugin.rules.watcher import RuleWatcher
     from kws_plugin.terms.learnt import LearntTerm
 
 __all__ = [
@@ -27,13 +40,25 @@ __all__ = [
     "IndexChanges",
     "IndexedRecording",
     "InputError",
+    "Judged",
     "LearntTerm",
     "NearMiss",
+    "RecordingDetails",
+    "Rule",
+    "RuleHit",
+    "RuleWatcher",
     "Spotter",
+    "TranscriptLine",
+    "TranscriptWord",
+    "Verdict",
     "add_recordings",
+    "check_index",
+    "judge",
     "learn_term",
     "load_model",
+    "read_rules",
     "remove_recordings",
+    "upgrade_index",
 ]
 _HOMES = dict.fromkeys(["NearMiss", "Spotter"], "live.spotter") | {
     "Hit": "detect.hit",
@@ -43,7 +68,17 @@ _HOMES = dict.fromkeys(["NearMiss", "Spotter"], "live.spotter") | {
     "LearntTerm": "terms.learnt",
     "Index": "archive.query.index",
     **dict.fromkeys(["ArchiveHit", "IndexedRecording"], "archive.hit"),
-    **dict.fromkeys(["IndexChanges", "add_recordings", "remove_recordings"], "archive.build.indexing"),
+    **dict.fromkeys(
+        ["IndexChanges", "add_recordings", "remove_recordings", "upgrade_index"], "archive.build.indexing"
+    ),
+    "check_index": "archive.store.integrity",
+    "RecordingDetails": "archive.metadata.recording_details",
+    **dict.fromkeys(["TranscriptLine", "TranscriptWord"], "archive.transcript"),
+    "Rule": "rules.rule",
+    "read_rules": "rules.lists",
+    **dict.fromkeys(["Judged", "judge"], "rules.report"),
+    **dict.fromkeys(["RuleHit", "Verdict"], "rules.verdict"),
+    "RuleWatcher": "rules.watcher",
 }
 
 

@@ -15,7 +15,7 @@ LAYERS = [
     {"whisper"},
     {"models"},
     {"live", "archive"},
-    {"examples"},
+    {"examples", "rules"},
     {"calibration", "monitor"},
     {"recipe", "serve"},
     {"cli", "stages", "plugin", "phones", "__init__"},

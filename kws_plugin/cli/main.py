@@ -14,6 +14,7 @@ from kws_plugin.cli.graph import graph
 from kws_plugin.cli.index import index
 from kws_plugin.cli.nist import nist
 from kws_plugin.cli.prepare import prepare
+from kws_plugin.cli.report import report
 from kws_plugin.cli.score import score
 from kws_plugin.cli.search import search
 from kws_plugin.cli.serve import serve
@@ -36,6 +37,7 @@ class _InOrder(click.Group):
         serve,
         index,
         search,
+        report,
         transcript,
         score,
         calibrate,

@@ -3,8 +3,10 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
+from math import ceil
 
 _WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 520, 360, 58, 22, 12, 46
+_LETTER_WIDTH, _LABEL_LETTERS = 6.4, 10
 # Safe for colour-blind readers.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#777777", "#882255")
 
@@ -54,4 +56,37 @@ def line_chart(title: str, lines: Mapping[str, Sequence[Sequence[float]]], acros
     return (
         f'<figure><figcaption>{title}</figcaption><svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img"'
         f' aria-label="{title}">{"".join(parts)}</svg><ul class="legend">{"".join(legend)}</ul></figure>'
+    )
+
+
+def bar_chart(caption: str, bars: Sequence[tuple[str, int, int]]) -> str:
+    """Each bar has a label, a count, and the larger count that it is a part of."""
+    width, height, left, top = 320, 150, 34, 14
+    most, step = max((whole for _, _, whole in bars), default=1), (width - left) / max(len(bars), 1)
+    floor, widest = height - 20, min(max((len(label) for label, _, _ in bars), default=0), _LABEL_LETTERS)
+    every = ceil((widest + 1) * _LETTER_WIDTH / step)  # labels that would overlap are left to the tooltips
+    parts = [f'<path class="grid" d="M{left} {top}H{width}M{left} {floor}H{width}"/>']
+    parts += [
+        f'<text x="{left - 4}" y="{y + 4}" text-anchor="end">{n}</text>' for y, n in ((top, most), (floor, 0))
+    ]
+    for number, (label, count, whole) in enumerate(bars):
+        middle, thickness = left + (number + 0.5) * step, min(0.8 * step, 48)
+        parts.append(f"<g><title>{escape(label)}: {count} of {whole}</title>")
+        for kind, value in (("whole", whole), ("part", count)):
+            size = (floor - top) * value / most
+            box = f'x="{middle - thickness / 2:.2f}" y="{floor - size:.1f}"'
+            parts.append(f'<rect class="{kind}" {box} width="{thickness:.2f}" height="{size:.1f}"/>')
+        texts = [(floor - (floor - top) * count / most - 3, str(count))] * (
+            step > _LETTER_WIDTH * len(str(most))
+        )
+        if number % every == every // 2:
+            texts.append((height - 5, label if len(label) <= widest else label[: widest - 1] + "…"))
+        parts += [
+            f'<text x="{middle:.1f}" y="{y:.1f}" text-anchor="middle">{escape(text)}</text>'
+            for y, text in texts
+        ]
+        parts.append("</g>")
+    return (
+        f'<figure><figcaption>{escape(caption)}</figcaption><svg viewBox="0 0 {width} {height}" role="img"'
+        f' aria-label="{escape(caption)}">{"".join(parts)}</svg></figure>'
     )

@@ -16,7 +16,7 @@ from kws_plugin.archive.query.index_file import IndexFile
 from kws_plugin.archive.query.searcher import Searcher
 from kws_plugin.archive.store.checksums import FIRST_CHECKED_FORMAT
 from kws_plugin.archive.store.recordings import audio_state
-from kws_plugin.archive.transcript import TranscriptLine, track_lines
+from kws_plugin.archive.transcript import TranscriptLine, TranscriptWord, track_lines, track_words
 from kws_plugin.errors import InputError
 
 
@@ -137,6 +137,14 @@ class Catalogue:
             )
             for part in parts
         ]
+
+
+def channel_words(
+    index: Catalogue, file: str, channel: int, start: float, end: float
+) -> list[TranscriptWord]:
+    with index._reading() as parts:
+        searcher, tracks = _tracks_of(parts, file)
+        return track_words(searcher.reader, searcher.alphabet, tracks[channel - 1], start, end)[0]
 
 
 def _tracks_of(parts: Sequence[Part], file: str | PathLike[str]) -> tuple[Searcher, range]:

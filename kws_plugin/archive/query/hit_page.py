@@ -7,9 +7,10 @@ import base64
 import io
 import logging
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from html import escape
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import soundfile
@@ -28,16 +29,77 @@ _SCRIPT = """
 const player = new Audio();
 let pressed;
 player.onended = player.onpause = () => { if (player.paused) pressed.textContent = "Play"; };
+player.onerror = () => {
+  pressed.textContent = "Play";
+  pressed.disabled = true;
+  pressed.title = "The recording cannot be played from here";
+};
 addEventListener("click", ({target}) => {
-  if (!target.dataset.clip) return;
+  const {clip, file} = target.dataset;
+  if (!clip && !file) return;
   if (target === pressed && !player.paused) return player.pause();
   if (pressed) pressed.textContent = "Play";
   (pressed = target).textContent = "Stop";
-  player.src = "data:audio/mpeg;base64," + target.dataset.clip;
-  player.play();
+  player.src = file || "data:audio/mpeg;base64," + clip;
+  player.play().catch(() => {});
 });
 """
+_STATES = {"changed": "the recording has changed since it was indexed", "missing": "the recording is gone"}
+_MOST_NOTICES = 5
 log = logging.getLogger(__name__)
+
+
+class _Sound(NamedTuple):
+    file: str
+    channel: int
+    start: float
+    end: float
+
+
+def _sound(hit: ArchiveHit) -> _Sound:
+    return _Sound(hit.file, hit.channel, hit.start, hit.end)
+
+
+class Player:
+    """A page's buttons. The first `most` hits carry their clips, and the others point at their files."""
+
+    script = f"<script>{_SCRIPT}</script>"
+
+    def __init__(self, index: Index, hits: Sequence[ArchiveHit], most: int | None = None) -> None:
+        states = {file: index.audio_state(file) for file in dict.fromkeys(hit.file for hit in hits)}
+        self._troubles = {file: _STATES[state] for file, state in states.items() if state != "same"}
+        playable = dict.fromkeys(_sound(hit) for hit in hits if hit.file not in self._troubles)
+        self._clips = dict(self._read(index, list(playable)[:most]))
+        notices = [f"{file}: {trouble}, so its hits do not play" for file, trouble in self._troubles.items()]
+        if (more := len(notices) - _MOST_NOTICES) > 0:
+            notices[_MOST_NOTICES:] = [f"nor do those of {more} more recording{'s' * (more > 1)}"]
+        for notice in notices:
+            log.warning("%s", notice)
+        self.notices = "".join(f'<p class="notice">{escape(notice)}.</p>' for notice in notices)
+
+    def button(self, hit: ArchiveHit) -> str:
+        if clip := self._clips.get(_sound(hit)):
+            return f'<button data-clip="{clip}">Play</button>'
+        if trouble := self._troubles.get(hit.file):
+            return f'<button disabled title="{escape(trouble.capitalize())}">Play</button>'
+        span = f"{max(hit.start - _CONTEXT_SECONDS, 0):.2f},{hit.end + _CONTEXT_SECONDS:.2f}"
+        return f'<button data-file="{escape(Path(hit.file).absolute().as_uri())}#t={span}">Play</button>'
+
+    def _read(self, index: Index, sounds: Sequence[_Sound]) -> Iterator[tuple[_Sound, str]]:
+        by_file = defaultdict(list)
+        formats = {one.file: RawFormat.parse(one.raw) for one in index.recordings() if one.raw}
+        for sound in sounds:
+            by_file[sound.file].append(sound)
+        for file, own in by_file.items():
+            try:
+                spans = [(sound.start - _CONTEXT_SECONDS, sound.end + _CONTEXT_SECONDS) for sound in own]
+                rate, pieces = read_spans(Path(file), spans, formats.get(file))
+            except InputError as error:
+                self._troubles[file] = error.cause
+                continue
+            for sound, samples in zip(own, pieces, strict=True):
+                if len(samples) and sound.channel <= samples.shape[1]:
+                    yield sound, _as_mp3(samples[:, sound.channel - 1], rate)
 
 
 class ListeningPage:
@@ -49,7 +111,8 @@ class ListeningPage:
         self._hits[query] = len(hits), hits[:_MOST_HITS]
 
     def render(self) -> str:
-        clips, body = dict(self._clips()), ["<h1>Hits</h1>"]
+        player = Player(self._index, [hit for _, hits in self._hits.values() for hit in hits])
+        body = [f"<h1>Hits</h1>{player.notices}"]
         for query, (count, hits) in self._hits.items():
             shown = f", of which these are the best {len(hits)}" if count > len(hits) else ""
             body.append(f"<h2>{escape(query)}</h2><p>{count or 'No'} hit{'s' * (count != 1)}{shown}.</p>")
@@ -57,16 +120,15 @@ class ListeningPage:
                 head = "".join(
                     f"<th>{name}</th>" for name in ("", "Score", "Heard", "Time", "Channel", "Recording")
                 )
-                rows = "\n".join(self._row(hit, clips.get(hit)) for hit in hits)
+                rows = "\n".join(self._row(hit, player.button(hit)) for hit in hits)
                 body.append(f'<div class="wide"><table class="hits"><tr>{head}</tr>{rows}</table></div>')
-        return document("Hits", "\n".join(body) + f"<script>{_SCRIPT}</script>")
+        return document("Hits", "\n".join(body) + player.script)
 
-    def _row(self, hit: ArchiveHit, clip: str | None) -> str:
+    def _row(self, hit: ArchiveHit, button: str) -> str:
         before, after = map(escape, self._index.context(hit))
-        button = f'data-clip="{clip}"' if clip else 'disabled title="The recording cannot be read"'
         minutes, seconds = divmod(int(hit.start), 60)
         cells = (
-            f"<button {button}>Play</button>",
+            button,
             f"{hit.score:.2f}",
             f"{before} <mark>{escape(hit.query)}</mark> {after}",
             f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}",
@@ -74,22 +136,6 @@ class ListeningPage:
             f'<span title="{escape(hit.file)}">{escape(Path(hit.file).name)}</span>',
         )
         return f"<tr>{''.join(f'<td>{cell}</td>' for cell in cells)}</tr>"
-
-    def _clips(self) -> Iterator[tuple[ArchiveHit, str]]:
-        by_file = defaultdict(list)
-        formats = {one.file: RawFormat.parse(one.raw) for one in self._index.recordings() if one.raw}
-        for hit in (hit for _, hits in self._hits.values() for hit in hits):
-            by_file[hit.file].append(hit)
-        for file, hits in by_file.items():
-            try:
-                spans = [(hit.start - _CONTEXT_SECONDS, hit.end + _CONTEXT_SECONDS) for hit in hits]
-                rate, pieces = read_spans(Path(file), spans, formats.get(file))
-            except InputError as error:
-                log.warning("%s", error)
-                continue
-            for hit, samples in zip(hits, pieces, strict=True):
-                if len(samples) and hit.channel <= samples.shape[1]:
-                    yield hit, _as_mp3(samples[:, hit.channel - 1], rate)
 
 
 def _as_mp3(samples: np.ndarray, rate: int) -> str:

@@ -1,0 +1,1 @@
+"""Questions about a recording or a stream, answered from its hits."""
