@@ -26,7 +26,8 @@ class HitWriter:
         for hit in (hit for hit in hits if hit.accepted):
             values = {name: getattr(hit, name) for name in self._fields}
             if self._style == "jsonl":
-                print(json_line(values))
+                verdict = getattr(hit, "verdict", None)  # of a rule that fired
+                print(json_line(values | ({"rule": verdict.rule} | verdict.as_json() if verdict else {})))
             elif self._style == "csv":
                 self._table.writerow(map(as_cell, values.values()))
             elif self._style == "audacity":

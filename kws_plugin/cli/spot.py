@@ -11,6 +11,7 @@ from kws_plugin.cli.examples import example_option, gather_examples
 from kws_plugin.cli.interruption import stopping_on_signals
 from kws_plugin.cli.options import PATH, device_option, explain_option, live_model_options, query_options
 from kws_plugin.cli.raw_options import raw_options
+from kws_plugin.cli.rule_options import gather_rules, rule_options
 from kws_plugin.cli.thresholds import apply_thresholds, threshold_option
 from kws_plugin.errors import InputError
 from kws_plugin.system import end_when_output_closes
@@ -23,6 +24,7 @@ _OF_ONE_RECORDING = ("vtt", "audacity")
 @device_option
 @query_options
 @example_option
+@rule_options
 @click.option(
     "--format",
     "style",
@@ -55,6 +57,8 @@ def spot(
     queries: Path | None,
     pronounce: tuple[str, ...],
     example_options: tuple[str, ...],
+    rule_texts: tuple[str, ...],
+    rules_file: Path | None,
     style: str,
     thresholds: tuple[str, ...],
     clips: Path | None,
@@ -78,6 +82,7 @@ def spot(
       kws spot -q okonkwo --clips heard https://radio.example/live.m3u8
       kws spot -q "lights on" --mic
       kws spot --example minister=monday.mp3@61.5-62.4 tuesday.mp3
+      kws spot --rule 'no greeting=NOT "good morning" IN FIRST 20' calls/
       kws spot --language de -q Bundestag nachrichten.mp3
     """
     mic = mic or mic_device is not None
@@ -88,7 +93,10 @@ def spot(
     from kws_plugin.monitor.sources import list_sources, microphone, refusals
 
     examples = gather_examples(example_options, raw)
-    usual, asked = apply_thresholds(thresholds, gather_queries(terms, queries, examples))
+    if (rules := gather_rules(rule_texts, rules_file)) and style == "kwslist":
+        raise click.UsageError("a kwslist has no place for rules")
+    asked = gather_queries(terms, queries, examples) if terms or queries or examples or not rules else []
+    usual, asked = apply_thresholds(thresholds, asked)
     ways, has_audio = gather_pronunciations(pronounce), bool(audio or mic)
     if not mic and (errors := refusals(audio, raw)):
         sys.exit("\n".join(f"error: {error}" for error in errors))
@@ -122,11 +130,11 @@ def spot(
     output = SpotOutput(style, with_clips=clips is not None)
     for error in empty_folders:
         output.error(error)
-    settings = SpotSettings(usual, ways, style == "kwslist", clips)
+    settings = SpotSettings(usual, ways, style == "kwslist", clips, rules)
     job = SpotJob(
         loaded, asked, settings, output.hits, output.error, output.near_miss if near_misses else None
     )
-    if job.thresholds:
+    if job.has_work:
         with stopping_on_signals() as stop:
             job.run(sources, nj, stop)
             output.close(asked, loaded.language, [source.name for source in sources], job.thresholds)

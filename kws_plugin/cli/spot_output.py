@@ -24,7 +24,7 @@ class SpotOutput:
 
     def hits(self, hits: list[Hit]) -> None:
         if self._style in _WHOLE_DOCUMENTS:
-            self._held += hits
+            self._held += [hit for hit in hits if hit.accepted or self._style == "kwslist"]
         else:
             with tqdm.external_write_mode():
                 self._writer.write(hits)

@@ -9,15 +9,18 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from kws_plugin.audio.reader import Audio
 from kws_plugin.errors import InputError
 from kws_plugin.live.clips import save_clip
 from kws_plugin.live.listener import Listener, ListenSettings, Watch
 from kws_plugin.live.spotter import Hit, NearMiss
 from kws_plugin.models.whisper_model import LiveModel
+from kws_plugin.monitor.alerts import Alerts
 from kws_plugin.monitor.sources import Source
 from kws_plugin.parallel import parallel_map
 from kws_plugin.probability import LEAST_LISTED_SCORE
+from kws_plugin.rules.rule import Rule
+from kws_plugin.rules.verdict import LEAST_SCORE
+from kws_plugin.terms.learnt import as_learnt
 from kws_plugin.terms.queries import Query
 
 log = logging.getLogger(__name__)
@@ -29,6 +32,7 @@ class SpotSettings:
     pronunciations: Mapping[str, str] = field(default_factory=dict)
     list_rejected: bool = False  # give what scores below the threshold too, as a kwslist has it
     clips: Path | None = None  # the folder for the audio of each hit
+    rules: Sequence[Rule] = ()  # each that fires is given as an `Alert`, among the hits
 
 
 class SpotJob:
@@ -65,6 +69,18 @@ class SpotJob:
                 on_error(error)
         self._watches = {text: Watch(terms[text], threshold) for text, threshold in self.thresholds.items()}
         least = LEAST_LISTED_SCORE if settings.list_rejected else None
+        self._rules = []
+        for rule in settings.rules:
+            try:
+                for term in rule.terms:
+                    model.words(term, lexicon)
+                self._rules.append(rule)
+            except InputError as error:
+                on_error(InputError(f"the rule {rule.name!r}", error.cause, error.source))
+        for term in (term for rule in self._rules for term in rule.terms):
+            self._watches.setdefault(term, Watch(as_learnt(term), usual))
+            least = least or LEAST_SCORE
+        self.has_work = bool(self._watches)
         self._listening = ListenSettings(None, settings.pronunciations, least, bool(settings.clips))
 
     def run(self, sources: Sequence[Source], nj: int, stop: threading.Event) -> None:
@@ -86,7 +102,7 @@ class SpotJob:
 
     def _search(self, source: Source, stop: threading.Event) -> bool:
         try:
-            seconds = self._listen(source.name, source.open(stop))
+            seconds = self._listen(source, stop)
             if stop.is_set() and not source.is_live:
                 log.warning("%s: stopped at %.2f s", source.name, seconds)
         except InputError as error:
@@ -97,19 +113,23 @@ class SpotJob:
             raise
         return True
 
-    def _listen(self, name: str, audio: Audio) -> float:
+    def _listen(self, source: Source, stop: threading.Event) -> float:
+        name, audio = source.name, source.open(stop)
+        alerts = Alerts(name, audio.channels, self._rules, self.thresholds)
         tell = partial(self._tell, name) if self._on_near_miss else None
         listener = Listener(self._model, name, audio.rate, self._listening, tell)
         total, done, failure = audio.length and audio.length // audio.rate, 0, None
         with tqdm(None, name, total, False, unit="s", delay=2, disable=None if total else True) as bar:
             try:
                 for block in audio.blocks:
-                    self._give(listener.feed(dict(enumerate(block.T, 1)), self._watches))
+                    found = listener.feed(dict(enumerate(block.T, 1)), self._watches)
                     done += len(block)
+                    self._give(alerts.follow(found, done / audio.rate))
                     bar.update(done // audio.rate - bar.n)
             except InputError as error:
                 failure = error
-        self._give(listener.feed({}, self._watches, ended=True))
+        is_whole = not failure and (source.is_live or not stop.is_set())
+        self._give(alerts.follow(listener.feed({}, self._watches, ended=True), done / audio.rate, is_whole))
         if failure:
             raise failure
         return done / audio.rate

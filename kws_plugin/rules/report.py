@@ -68,6 +68,7 @@ def judge(
     """
     asked, recordings = distinct_rules(rules), index.recordings()
     numbers = {recording.file: number for number, recording in enumerate(recordings)}
+    channels = {recording.file: recording.channels for recording in recordings}
     least = _USUAL_THRESHOLD if threshold is None else threshold
 
     def search(view: Index, term: str, verify: bool = False) -> list[ArchiveHit]:
@@ -76,7 +77,7 @@ def judge(
 
     found: dict[str, Iterator[list[RuleHit]]] = {}
     for rule in asked:
-        _check_channels(rule, recordings)
+        check_channels(rule, channels)
         for term in (term for term in rule.terms if term not in found):
             try:
                 found[term] = _by_recording(term, search(index, term), numbers)
@@ -109,10 +110,10 @@ def _judged(
     return Judged(recording.file, recording.seconds, verdicts)
 
 
-def _check_channels(rule: Rule, recordings: Sequence[IndexedRecording]) -> None:
+def check_channels(rule: Rule, channels: Mapping[str, int]) -> None:
     """Nothing is said on a channel that is not there, which a NOT would turn into an accusation."""
     channel = max(said.channel or 1 for said in leaves(rule.tree))
-    if lacking := [recording.file for recording in recordings if recording.channels < channel]:
+    if lacking := [file for file, count in channels.items() if count < channel]:
         cause = "the rule %r asks about channel %d, which %d of the recordings lack, such as %s"
         log.warning(cause, rule.name, channel, len(lacking), lacking[0])
 

@@ -17,7 +17,7 @@ import soundfile
 
 from kws_plugin import Index, InputError, add_recordings, remove_recordings
 from kws_plugin.archive.query import votes
-from kws_plugin.archive.store.database import KEY_BITS
+from kws_plugin.archive.store.segments import Segment
 from kws_plugin.archive.store.writer import Writer
 from tests.support.archives import TERMS, record
 from tests.support.browser import probe
@@ -92,13 +92,13 @@ def test_each_term_is_found_at_its_time(whole, shows, term, method):
     )
 
 
-def test_a_known_word_that_the_word_lattices_lost_is_found_by_its_phones(whole, shows, tmp_path):
+def test_a_known_word_that_the_word_lattices_lost_is_found_by_its_phones(whole, shows, monkeypatch):
     with Index(whole) as index:
         assert index.search("château") == index.search("château", method="word")
         word = index._files[0].alphabet.word_ids["château"]
-    with closing(sqlite3.connect(shutil.copy(whole, tmp_path / "index"))) as connection, connection:
-        connection.execute("DELETE FROM postings WHERE id % ? = ?", [1 << KEY_BITS, word])
-    with Index(tmp_path / "index") as index:
+    lists = Segment.lists
+    monkeypatch.setattr(Segment, "lists", lambda own, key, keys: lists(own, key, keys) * (key != word))
+    with Index(whole) as index:
         assert not index.search("château", method="word")
         assert sorted(hit.file for hit in index.search("château")[:9]) == list(shows[1])
 
