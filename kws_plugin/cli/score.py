@@ -50,8 +50,8 @@ def score(
             raise InputError(hits, f"it names no recording of {ecf}")
     else:
         words = parse_ctm(content, hits)
-        placed = KaldiData(data).placed(words, hits) if data else words
-        named = (word._replace(file=name_among(word.file, scored)) for word in placed)
+        words = KaldiData(data).placed_scores(words, hits) if data else words
+        named = (word._replace(file=name_among(word.file, scored)) for word in words)
         words = dict(zip(named, words.values(), strict=True))
         if scored.isdisjoint(word.file for word in words):
             raise InputError(hits, f"it names no recording of {ecf}; if it names utterances, give --data")

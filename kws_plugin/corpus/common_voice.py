@@ -12,6 +12,7 @@ import numpy as np
 import soundfile
 
 from kws_plugin.audio.reader import open_audio, read_channel, to_int16
+from kws_plugin.corpus.flaws import Flaws
 from kws_plugin.errors import InputError
 from kws_plugin.files.reading import read_rows
 from kws_plugin.files.writing import write_text
@@ -60,12 +61,14 @@ def listed_clips(table: Path) -> Iterator[Clip]:
     if not set(_COLUMNS) <= set(names):
         raise InputError(table, f"expected the columns {', '.join(_COLUMNS)}, with tabs between", number)
     columns = [names.index(name) for name in _COLUMNS]
-    for number, line in lines:
-        if len(fields := line.split("\t")) <= max(columns):
-            raise InputError(table, f"the row ends before its {names[max(columns)]}", number)
-        cells = (fields[column].strip() for column in columns)
-        speaker, name, text = (_unquoted(cell) if is_quoted else cell for cell in cells)
-        yield Clip(f"cv-{speaker[:12]}", folder / name, text)
+    with Flaws() as flaws:
+        for number, line in lines:
+            with flaws.place():
+                if len(fields := line.split("\t")) <= max(columns):
+                    raise InputError(table, f"the row ends before its {names[max(columns)]}", number)
+                cells = (fields[column].strip() for column in columns)
+                speaker, name, text = (_unquoted(cell) if is_quoted else cell for cell in cells)
+                yield Clip(f"cv-{speaker[:12]}", folder / name, text)
 
 
 def _unquoted(cell: str) -> str:
@@ -116,7 +119,15 @@ def write_part(folder: Path, recordings: Recordings, language: Language, nj: int
 
 def _write_recording(folder: Path, language: Language, recording: tuple[str, list[Clip]]) -> list[str]:
     name, clips = recording
-    pieces = [read_channel(open_audio(clip.path), 0, RATE) for clip in clips]
+    read = []
+    for clip in clips:
+        try:
+            read.append((clip, read_channel(open_audio(clip.path), 0, RATE)))
+        except InputError as error:
+            log.warning("%s; the clip is left out", error)
+    if not read:
+        return []
+    clips, pieces = [clip for clip, _ in read], [piece for _, piece in read]
     soundfile.write(folder / f"{name}.wav", to_int16(np.concatenate(pieces)), RATE)
     ends = np.cumsum([len(piece) for piece in pieces]) / RATE
     texts = (" ".join(normalise(clip.text, language)) for clip in clips)

@@ -4,6 +4,7 @@ import os
 import re
 from pathlib import Path
 
+from kws_plugin.corpus.flaws import Flaws
 from kws_plugin.corpus.segment import Segment, Source, Transcripts
 from kws_plugin.errors import InputError
 from kws_plugin.files.reading import parse_number, parse_span, read_lines
@@ -13,11 +14,15 @@ _GENDERS = {"m": "male", "f": "female"}
 
 def read_kaldi(folder: Path) -> Transcripts:
     audio = {}
-    for recording, (number, location) in _table(folder / "wav.scp").items():
-        if not location:
-            raise InputError(folder / "wav.scp", f"{recording!r} has no audio", number)
-        is_command = location.endswith("|")
-        audio[recording] = Source(location[:-1].strip(), True) if is_command else locate(location, folder)
+    with Flaws() as flaws:
+        for recording, (number, location) in _table(folder / "wav.scp").items():
+            with flaws.place():
+                if not location:
+                    raise InputError(folder / "wav.scp", f"{recording!r} has no audio", number)
+                is_command = location.endswith("|")
+                audio[recording] = (
+                    Source(location[:-1].strip(), True) if is_command else locate(location, folder)
+                )
     spans, speakers, genders = (
         _table(folder / name) if (folder / name).exists() else {}
         for name in ("segments", "utt2spk", "spk2gender")
@@ -26,21 +31,34 @@ def read_kaldi(folder: Path) -> Transcripts:
         if not table and (folder / name).exists():
             raise InputError(folder / name, "the file is empty")
     segments = []
-    for utterance, (number, text) in _table(folder / "text").items():
-        if spans and utterance not in spans:
-            raise InputError(folder / "text", f"{utterance!r} is not in segments", number)
-        recording, start, end, channel = (
-            _span(folder / "segments", *spans[utterance]) if spans else (utterance, 0, None, 0)
-        )
-        if recording not in audio:
-            raise InputError(folder / "text", f"the recording {recording!r} is not in wav.scp", number)
-        speaker = speakers.get(utterance, (0, utterance))[1]
-        gender = _GENDERS.get(genders.get(speaker, (0, ""))[1])
-        segments.append(
-            Segment(
-                recording, start, end, text, speaker, folder / "text", number, channel, gender, id=utterance
-            )
-        )
+    with Flaws() as flaws:
+        for utterance, (number, text) in _table(folder / "text").items():
+            with flaws.place():
+                if spans and utterance not in spans:
+                    raise InputError(folder / "text", f"{utterance!r} is not in segments", number)
+                recording, start, end, channel = (
+                    _span(folder / "segments", *spans[utterance]) if spans else (utterance, 0, None, 0)
+                )
+                if recording not in audio:
+                    raise InputError(
+                        folder / "text", f"the recording {recording!r} is not in wav.scp", number
+                    )
+                speaker = speakers.get(utterance, (0, utterance))[1]
+                gender = _GENDERS.get(genders.get(speaker, (0, ""))[1])
+                segments.append(
+                    Segment(
+                        recording,
+                        start,
+                        end,
+                        text,
+                        speaker,
+                        folder / "text",
+                        number,
+                        channel,
+                        gender,
+                        id=utterance,
+                    )
+                )
     return Transcripts(segments, audio)
 
 
@@ -52,11 +70,13 @@ def locate(location: str, folder: Path) -> Source:
 
 def _table(path: Path) -> dict[str, tuple[int, str]]:
     table: dict[str, tuple[int, str]] = {}
-    for number, line in read_lines(path):
-        key, *value = line.split(maxsplit=1)
-        if key in table:
-            raise InputError(path, f"{key!r} is already on line {table[key][0]}", number)
-        table[key] = number, "".join(value)
+    with Flaws() as flaws:
+        for number, line in read_lines(path):
+            with flaws.place():
+                key, *value = line.split(maxsplit=1)
+                if key in table:
+                    raise InputError(path, f"{key!r} is already on line {table[key][0]}", number)
+                table[key] = number, "".join(value)
     return table
 
 

@@ -2,6 +2,7 @@
 
 import logging
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
@@ -9,6 +10,7 @@ from lhotse import Recording, SupervisionSegment
 
 from kws_plugin.corpus import manifests
 from kws_plugin.corpus.audio_sources import match_audio, open_source
+from kws_plugin.corpus.flaws import Flaws
 from kws_plugin.corpus.kaldi import read_kaldi
 from kws_plugin.corpus.markup import spoken_words
 from kws_plugin.corpus.segment import Segment, Source, Transcripts
@@ -32,11 +34,11 @@ def files_below(folder: Path, suffix: str) -> list[Path]:
 
 
 def detect_format(folder: Path) -> Format:
-    if any(folder.glob("*supervisions*.jsonl*")):
+    if manifests.manifest_files(folder) or (folder.is_file() and ".jsonl" in folder.name):
         return "lhotse"
     if (folder / "wav.scp").exists():
         return "kaldi"
-    if files_below(folder, ".trs"):
+    if files_below(folder, ".trs") and folder.suffix.lower() != ".stm":
         return "trs"
     if files_below(folder, ".stm"):
         return "stm"
@@ -46,19 +48,35 @@ def detect_format(folder: Path) -> Format:
 def read_transcripts(folder: Path, kind: Format, spontaneity: Path | None = None) -> Transcripts:
     """A `spontaneity.*` table in the folder is used unless another is given."""
     if not folder.exists():
-        raise InputError(folder, "no such folder")
+        raise InputError(folder, "no such file or folder")
     if kind in ("kaldi", "lhotse"):
         found = read_kaldi(folder) if kind == "kaldi" else manifests.read_lhotse(folder)
         segments, audio = found.segments, found.audio
     else:
         read = read_trs if kind == "trs" else read_stm
-        segments = [segment for path in files_below(folder, f".{kind}") for segment in read(path)]
+        segments = []
+        with Flaws() as flaws:
+            for path in files_below(folder, f".{kind}"):
+                with flaws.place():
+                    segments += read(path)
         audio = match_audio({s.recording for s in segments}, folder if folder.is_dir() else folder.parent)
     if not segments:
         files = files_below(folder, f".{kind}") or [folder / "text" if kind == "kaldi" else folder]
         raise InputError(files[0], f"no transcribed segment in {kind} format")
     spontaneity = spontaneity or min(folder.glob("spontaneity.*"), default=None)
     return Transcripts(with_spontaneity(segments, spontaneity) if spontaneity else segments, audio)
+
+
+def read_parts(paths: Sequence[Path]) -> Transcripts:
+    """Folders or files, each in any format, as one corpus in which every segment has audio."""
+    segments, audio = [], {}
+    for path in paths:
+        if not path.exists():
+            raise InputError(path, "no such file or folder")
+        found = with_audio(read_transcripts(path, detect_format(path)), path)
+        segments += found.segments
+        audio |= found.audio
+    return Transcripts(segments, audio)
 
 
 def language_of(transcripts: Transcripts) -> Language:
@@ -72,32 +90,71 @@ def write_manifests(
 ) -> list[Recording]:
     """Writes recordings, supervisions, and the transcribed stretches that hold no word."""
 
-    def describe(item: tuple[str, Source]) -> Recording:
-        audio = open_source(item[1], allow_commands)
-        samples = audio.length or sum(len(block) for block in audio.blocks)
-        return manifests.make_recording(_safe_name(item[0]), item[1], audio.rate, audio.channels, samples)
+    described, supervisions = checked(transcripts, language, allow_commands, nj)
+    manifests.write_manifest(out / manifests.RECORDINGS, described)
+    manifests.write_manifest(out / manifests.SUPERVISIONS, (s for s in supervisions if s.text))
+    manifests.write_manifest(out / manifests.NON_SPEECH, (s for s in supervisions if not s.text))
+    count = len({supervision.recording_id for supervision in supervisions})
+    log.info("%d segments in %d recordings, %d with audio", len(supervisions), count, len(described))
+    return described
 
+
+def checked(
+    transcripts: Transcripts, language: Language | None, allow_commands: bool, nj: int
+) -> tuple[list[Recording], list[SupervisionSegment]]:
+    """With normalised words, and without what the audio belies."""
     by_recording: dict[str, list[Segment]] = {}
     for segment in transcripts.segments:
         by_recording.setdefault(segment.recording, []).append(segment)
-    sources = sorted((name, source) for name, source in transcripts.audio.items() if name in by_recording)
-    described = parallel_map(describe, sources, nj, "recordings")
-    recordings = {name: recording for (name, _), recording in zip(sources, described, strict=True)}
+    sources = {name: source for name, source in sorted(transcripts.audio.items()) if name in by_recording}
+    recordings = _readable(sources, allow_commands, nj)
     supervisions: dict[str, SupervisionSegment] = {}
-    for name, segments in sorted(by_recording.items()):
-        spoken = language or language_of(Transcripts(segments, {}))
-        for segment in sorted(segments, key=lambda s: (s.channel, s.start)):
-            supervision = _supervision(segment, recordings.get(name), spoken)
-            if supervision.id in supervisions:
-                raise segment.error(f"the segment {supervision.id} is transcribed twice")
-            supervisions[supervision.id] = supervision
-    manifests.write_manifest(out / manifests.RECORDINGS, described)
-    manifests.write_manifest(out / manifests.SUPERVISIONS, (s for s in supervisions.values() if s.text))
-    manifests.write_manifest(out / manifests.NON_SPEECH, (s for s in supervisions.values() if not s.text))
-    log.info(
-        "%d segments in %d recordings, %d with audio", len(supervisions), len(by_recording), len(sources)
-    )
-    return described
+    with Flaws() as flaws:
+        for name in sorted(by_recording.keys() - (sources.keys() - recordings.keys())):
+            spoken = language or language_of(Transcripts(by_recording[name], {}))
+            for segment in sorted(by_recording[name], key=lambda s: (s.channel, s.start)):
+                with flaws.place():
+                    supervision = _supervision(segment, recordings.get(name), spoken)
+                    if supervisions.setdefault(supervision.id, supervision) is not supervision:
+                        raise segment.error(f"the segment {supervision.id} is transcribed twice")
+    return list(recordings.values()), list(supervisions.values())
+
+
+def with_audio(transcripts: Transcripts, folder: Path) -> Transcripts:
+    """Without the recordings whose audio is not there."""
+    first, audio = {segment.recording: segment for segment in reversed(transcripts.segments)}, {}
+    with Flaws() as flaws:
+        for name, segment in sorted(first.items()):
+            with flaws.place():
+                if (source := transcripts.audio.get(name)) is None:
+                    raise segment.error(f"there is no audio for {name!r} in {folder}")
+                if not (source.is_command or Path(source.location).is_file()):
+                    raise segment.error(f"the audio of {name!r}, {source.location}, does not exist")
+                audio[name] = source
+    return Transcripts([segment for segment in transcripts.segments if segment.recording in audio], audio)
+
+
+def _readable(sources: dict[str, Source], allow_commands: bool, nj: int) -> dict[str, Recording]:
+    def describe(name: str) -> Recording | InputError:
+        try:
+            audio = open_source(sources[name], allow_commands)
+            samples = audio.length or sum(len(block) for block in audio.blocks)
+        except InputError as error:
+            if sources[name].is_command and not allow_commands:  # no flaw of the corpus
+                raise
+            return error
+        return manifests.make_recording(_safe_name(name), sources[name], audio.rate, audio.channels, samples)
+
+    recordings = {}
+    with Flaws() as flaws:
+        for name, described in zip(
+            sources, parallel_map(describe, list(sources), nj, "recordings"), strict=True
+        ):
+            with flaws.place():
+                if isinstance(described, InputError):
+                    raise described
+                recordings[name] = described
+    return recordings
 
 
 def _safe_name(name: str) -> str:

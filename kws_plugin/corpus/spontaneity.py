@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from kws_plugin.corpus.audio_sources import loose_name
+from kws_plugin.corpus.flaws import Flaws
 from kws_plugin.corpus.segment import Segment
 from kws_plugin.errors import InputError
 from kws_plugin.files.reading import parse_number, parse_span, read_lines
@@ -22,11 +23,15 @@ _NUMBER = re.compile(r"[\d.,]+")
 def with_spontaneity(segments: list[Segment], table: Path) -> list[Segment]:
     """Gives each segment whose middle is graded the condition `medium` or `high`."""
     graded = defaultdict(list)
-    for number, fields in _rows(table):
-        grade = parse_number(fields[3], "the grade", table, number)
-        if not 1 <= grade <= 10:
-            raise InputError(table, f"the grade should be from 1 to 10, not {fields[3]}", number)
-        graded[loose_name(fields[0])].append((*parse_span(fields[1], fields[2], table, number), grade))
+    with Flaws() as flaws:
+        for number, fields in _rows(table, flaws):
+            with flaws.place():
+                grade = parse_number(fields[3], "the grade", table, number)
+                if not 1 <= grade <= 10:
+                    raise InputError(table, f"the grade should be from 1 to 10, not {fields[3]}", number)
+                graded[loose_name(fields[0])].append(
+                    (*parse_span(fields[1], fields[2], table, number), grade)
+                )
     if not graded.keys() & {loose_name(segment.recording) for segment in segments}:
         raise InputError(table, "no row names a recording of the transcripts")
 
@@ -45,7 +50,7 @@ def with_spontaneity(segments: list[Segment], table: Path) -> list[Segment]:
     return [label(segment) for segment in segments]
 
 
-def _rows(table: Path) -> Iterator[tuple[int, list[str]]]:
+def _rows(table: Path, flaws: Flaws) -> Iterator[tuple[int, list[str]]]:
     """The four fields of each row: by their names if a header has them, and otherwise the first four."""
     columns, in_header = [0, 1, 2, 3], True
     for number, line in read_lines(table, "#"):
@@ -61,6 +66,7 @@ def _rows(table: Path) -> Iterator[tuple[int, list[str]]]:
         if in_header or not any(fields):
             continue
         if len(fields) <= max(columns) or (separator == " " and len(fields) > 4):
-            raise InputError(table, f"expected: {' '.join(_COLUMNS)}", number)
+            flaws.leave_out(InputError(table, f"expected: {' '.join(_COLUMNS)}", number))
+            continue
         recording, *values = (fields[column] for column in columns)
         yield number, [recording, *(value.replace(",", ".") for value in values)]  # a French decimal comma

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from kws_plugin.corpus.flaws import Flaws
 from kws_plugin.corpus.markup import without_nist_marks
 from kws_plugin.corpus.segment import Segment
 from kws_plugin.errors import InputError
@@ -15,36 +16,42 @@ _GENDERS = ("male", "female")
 
 def read_stm(path: Path) -> list[Segment]:
     """The first label that is neither `o` nor a gender becomes the segment's condition."""
-    segments, lines = [], list(read_lines(path, ";;"))
+    segments, lines = list[Segment](), list(read_lines(path, ";;"))
     if not lines:
         raise InputError(path, "there are no segments")
-    for number, line in lines:
-        fields = line.split(maxsplit=5)
-        if len(fields) < 5:
-            raise InputError(path, "expected: file channel speaker start end [<labels>] text", number)
-        recording, channel, speaker = fields[:3]
-        start, end = parse_span(fields[3], fields[4], path, number)
-        text, labels = "".join(fields[5:]), []
-        if match := _LABELS.match(text):
-            text, labels = text[match.end() :], [label.strip().lower() for label in match[1].split(",")]
-        if _IGNORED in text.lower() or start == end:
-            continue
-        conditions = [label for label in labels if label not in ("", "o", "unknown", *_GENDERS)]
-        segments.append(
-            Segment(
-                recording,
-                start,
-                end,
-                without_nist_marks(text),
-                speaker,
-                path,
-                number,
-                parse_channel(channel, path, number),
-                next((label for label in labels if label in _GENDERS), None),
-                details={"condition": conditions[0]} if conditions else {},
-            )
-        )
+    with Flaws() as flaws:
+        for number, line in lines:
+            with flaws.place():
+                segments += filter(None, [_segment(line, path, number)])
     return segments
+
+
+def _segment(line: str, path: Path, number: int) -> Segment | None:
+    fields = line.split(maxsplit=5)
+    if len(fields) < 5:
+        raise InputError(path, "expected: file channel speaker start end [<labels>] text", number)
+    recording, channel, speaker = fields[:3]
+    start, end = parse_span(fields[3], fields[4], path, number)
+    text, labels = "".join(fields[5:]), []
+    if match := _LABELS.match(text):
+        text, labels = text[match.end() :], [label.strip().lower() for label in match[1].split(",")]
+    if _IGNORED in text.lower() or (start == end and not text.strip()):
+        return None
+    if start == end:
+        raise InputError(path, "the segment has no duration", number)
+    conditions = [label for label in labels if label not in ("", "o", "unknown", *_GENDERS)]
+    return Segment(
+        recording,
+        start,
+        end,
+        without_nist_marks(text),
+        speaker,
+        path,
+        number,
+        parse_channel(channel, path, number),
+        next((label for label in labels if label in _GENDERS), None),
+        details={"condition": conditions[0]} if conditions else {},
+    )
 
 
 def parse_channel(name: str, source: Path, line: int) -> int:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from kws_plugin.corpus.audio_sources import open_source
+from kws_plugin.corpus.flaws import Flaws
 from kws_plugin.corpus.kaldi import read_kaldi
 from kws_plugin.corpus.segment import Segment
 from kws_plugin.corpus.stm import parse_channel
@@ -63,14 +64,21 @@ class KaldiData:
 
     def placed(self, words: Iterable[Word], source: Path) -> list[Word]:
         """Kaldi's CTMs name utterances, recordings or files."""
-        found = []
-        for word in words:
-            if not (place := self._places.get(name_among(word.file, self._places))):
-                raise InputError(source, f"{word.file!r} is no utterance or recording of {self._folder}")
-            file, channel, offset = place
-            found.append(
-                Word(file, channel or word.channel, word.start + offset, word.end + offset, *word[4:])
-            )
+        return list(self.placed_scores(dict.fromkeys(words, 1.0), source))
+
+    def placed_scores(self, words: dict[Word, float], source: Path) -> dict[Word, float]:
+        found = {}
+        with Flaws() as flaws:
+            for word, score in words.items():
+                with flaws.place():
+                    if not (place := self._places.get(name_among(word.file, self._places))):
+                        raise InputError(
+                            source, f"{word.file!r} is no utterance or recording of {self._folder}"
+                        )
+                    file, channel, offset = place
+                    found[
+                        Word(file, channel or word.channel, word.start + offset, word.end + offset, *word[4:])
+                    ] = score
         return found
 
 
@@ -81,17 +89,19 @@ def read_ctm(path: Path) -> dict[Word, float]:
 def parse_ctm(data: bytes, path: Path) -> dict[Word, float]:
     """Each word, under the name that the CTM has, with its confidence, which is 1 if there is none."""
     words = {}
-    for number, line in split_lines(data, path, ";;"):
-        if len(fields := line.split()) < 5:
-            raise InputError(path, "expected: file channel start duration word [confidence]", number)
-        start, duration = (parse_number(fields[i], "a time", path, number) for i in (2, 3))
-        if duration < 0:
-            raise InputError(path, f"the duration, {duration}, is negative", number)
-        is_scored = len(fields) > 5 and fields[5].strip("<>").upper() != "NA"
-        place = fields[0], parse_channel(fields[1], path, number) + 1, start, start + duration
-        if fields[4] != "<eps>":
+    with Flaws() as flaws:
+        for number, line in split_lines(data, path, ";;"):
+            if len(fields := line.split()) < 5:
+                raise InputError(path, "expected: file channel start duration word [confidence]", number)
+            start, duration = (parse_number(fields[i], "a time", path, number) for i in (2, 3))
+            is_scored = len(fields) > 5 and fields[5].strip("<>").upper() != "NA"
             score = parse_number(fields[5], "the confidence", path, number) if is_scored else 1.0
-            words[Word(*place, fields[4], "lex", "<NA>")] = score
+            place = fields[0], parse_channel(fields[1], path, number) + 1, start, start + duration
+            with flaws.place():
+                if duration < 0:
+                    raise InputError(path, f"the duration, {duration}, is negative", number)
+                if fields[4] != "<eps>":
+                    words[Word(*place, fields[4], "lex", "<NA>")] = score
     if not words:
         raise InputError(path, "there are no words")
     return words

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
+from kws_plugin.corpus.flaws import Flaws
 from kws_plugin.corpus.stm import parse_channel
 from kws_plugin.errors import InputError
 from kws_plugin.files.reading import parse_number, read_bytes, read_lines
@@ -76,19 +77,23 @@ def format_ecf(excerpts: Collection[Excerpt], language: str) -> str:
 def read_rttm(path: Path, files: Collection[str] = ()) -> list[Word]:
     """`files` are the names that the ECF has."""
     words = []
-    for number, line in read_lines(path, ";;"):
-        fields = line.split(";;")[0].split()
-        if not (8 <= len(fields) <= 10 and fields[0][0].isalpha()):
-            raise InputError(
-                path, "expected: type file channel start duration word subtype speaker score", number
-            )
-        if fields[0].upper() == "LEXEME":
-            start = parse_number(fields[3], "the start", path, number)
-            duration = parse_number(fields[4], "the duration", path, number)
-            if duration < 0:
-                raise InputError(path, f"the duration, {duration}, is negative", number)
-            channel = parse_channel(fields[2], path, number) + 1
-            words.append(Word(name_among(fields[1], files), channel, start, start + duration, *fields[5:8]))
+    with Flaws() as flaws:
+        for number, line in read_lines(path, ";;"):
+            fields = line.split(";;")[0].split()
+            if not (8 <= len(fields) <= 10 and fields[0][0].isalpha()):
+                raise InputError(
+                    path, "expected: type file channel start duration word subtype speaker score", number
+                )
+            if fields[0].upper() == "LEXEME":
+                start = parse_number(fields[3], "the start", path, number)
+                duration = parse_number(fields[4], "the duration", path, number)
+                channel = parse_channel(fields[2], path, number) + 1
+                with flaws.place():
+                    if duration < 0:
+                        raise InputError(path, f"the duration, {duration}, is negative", number)
+                    words.append(
+                        Word(name_among(fields[1], files), channel, start, start + duration, *fields[5:8])
+                    )
     if not words:
         raise InputError(path, "there is no LEXEME line")
     return words

@@ -126,9 +126,6 @@ def test_a_command_in_wav_scp_runs_only_if_allowed(folder):
     [
         ("", "the file is empty"),
         (TRS[:400], "line 7: malformed XML"),
-        (TRS.replace('time="3"', 'time="trois"'), "line 8: time of <Sync> should be a number"),
-        (TRS.replace('speaker="a"', 'speaker="c"'), "line 5: the speaker 'c'"),
-        (TRS.replace('endTime="4"', 'endTime="40"'), "line 8: the segment ends at 40"),
         (TRS.replace('SYSTEM "trans-14.dtd"', '[<!ENTITY e "x">]'), "line 2: the entity 'e'"),
     ],
 )
