@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from kws_plugin.acoustic.text_model import TextModel
-from kws_plugin.acoustic.tokens import Tokens
+from kws_plugin.acoustic.tokens import TOKENS, Tokens, read_tokens
 from kws_plugin.acoustic.topology import BLANK
 from kws_plugin.decode.matches import build_term_tree
 from kws_plugin.decode.settings import DecoderSettings
@@ -25,22 +25,27 @@ from kws_plugin.live.evidence import placed
 from kws_plugin.lm.arpa import read_arpa
 from kws_plugin.lm.trigram import Trigram
 from kws_plugin.scoring import spans
+from kws_plugin.terms.pronunciations import with_pronunciations
+from kws_plugin.terms.readings import readings
 from kws_plugin.text.languages import Language
-from kws_plugin.text.lexicon import SILENCE
+from kws_plugin.text.lexicon import SILENCE, Lexicon
+from kws_plugin.transducer import decision
+from kws_plugin.transducer.search import DrivenSearch
+from kws_plugin.transducer.spellings import Spellings, Vocabulary
 
-__all__ = ["LatticeHit", "Terms"]
+__all__ = ["LatticeHit", "Terms", "TransducerTerms"]
 
 
 @dataclass(frozen=True)
 class LatticeHit:
-    """An occurrence in a lattice.
+    """An occurrence in a lattice, or in a transducer's frames.
 
     Attributes:
         sequence: its number in the batch.
         query: as typed.
         start: in seconds from the start of that sequence.
         end: likewise.
-        score: the posterior in the lattice, which the boost inflates.
+        score: the posterior in the lattice, which the boost inflates; or a transducer's probability.
     """
 
     sequence: int
@@ -184,9 +189,9 @@ class Terms:
         places = (
             [(index, 0, 0) for index in range(lattices.shape[0])] if segments is None else segments.tolist()
         )
-        readings = read_lattices(lattices, build_term_tree(ids), len(self._speller.lang.tokens), 1.0)
+        read = read_lattices(lattices, build_term_tree(ids), len(self._speller.lang.tokens), 1.0)
         by_term, hits = list(self._queries.values()), []
-        for (sequence, first, _), (matches, frames) in zip(places, readings, strict=True):
+        for (sequence, first, _), (matches, frames) in zip(places, read, strict=True):
             # A graph may put a word's label anywhere in it, so the times come from the lattice's tokens.
             for found in placed(matches, self._candidates(frames), 0, self._step):
                 times = (round(first * self._step + seconds, 3) for seconds in (found.start, found.end))
@@ -211,6 +216,81 @@ class Terms:
         for term, spellings in enumerate(self._spellings):
             cascade.add(term, spellings)
         return np.concatenate([cascade.push(frames), cascade.finish()])
+
+
+class TransducerTerms:
+    """Queries for a stateless transducer, which are searched in all their spellings. It needs no k2.
+
+    Args:
+        lang_dir: the folder of `tokens.txt`.
+        queries: terms as typed.
+        decoder: the model's, a torch module in evaluation mode.
+        joiner: likewise.
+        frame_seconds: the time from one of the encoder's outputs to the next.
+        streaming: whether the encoder is causal, and so writes its tokens late.
+        language: of the queries, as a code.
+        pronunciations: by word, a spelling that sounds right.
+    """
+
+    def __init__(
+        self,
+        lang_dir: str | PathLike[str],
+        queries: Iterable[str],
+        decoder: Any,
+        joiner: Any,
+        *,
+        frame_seconds: float = 0.04,
+        streaming: bool = False,
+        language: Language = "en",
+        pronunciations: Mapping[str, str] | None = None,
+    ) -> None:
+        from kws_plugin.transducer.modules import TorchJoint
+
+        names = read_tokens(Path(lang_dir, TOKENS))
+        self._vocabulary, self._modules = Vocabulary(Tokens(names)), TorchJoint(decoder, joiner, len(names))
+        self._step, self._streams = frame_seconds, streaming
+        lexicon = with_pronunciations(Lexicon(language, {}), pronunciations or {}, None)
+        self._terms = [
+            (query, spellings)
+            for query in dict.fromkeys([queries] if isinstance(queries, str) else queries)
+            for spellings in self._spelled(query, lexicon)
+        ]
+
+    def hits(
+        self, encoder_out: Any, lengths: Sequence[int] | None = None, *, threshold: float = decision.THRESHOLD
+    ) -> list[LatticeHit]:
+        """The queries' occurrences, in order of sequence and time.
+
+        Args:
+            encoder_out: of shape (sequences, frames, width), before the joiner's projection.
+            lengths: of the sequences, in frames; by default all of them.
+            threshold: the least probability of a hit, from 0 to 1.
+        """
+        if encoder_out.ndim != 3:
+            cause = f"the shape should be (sequences, frames, width), not {tuple(encoder_out.shape)}"
+            raise InputError("encoder_out", cause)
+        hits, search = [], DrivenSearch(self._modules.joint, self._vocabulary, self._step)
+        for term, (_, spellings) in enumerate(self._terms):
+            search.add(term, spellings)
+        for sequence, frames in enumerate(self._modules.frames(encoder_out)):
+            frames = frames if lengths is None else frames[: int(lengths[sequence])]
+            for match in search.push(frames) + search.finish():
+                if (score := decision.score(match)) >= threshold:
+                    start, end = (round(edge, 3) for edge in decision.span(match, self._step, self._streams))
+                    hits.append(LatticeHit(sequence, self._terms[match.term][0], start, end, round(score, 6)))
+        return sorted(_best_readings(hits), key=lambda hit: (hit.sequence, hit.start, hit.query))
+
+    def _spelled(self, query: str, lexicon: Lexicon) -> list[Spellings]:
+        """Each of its readings that the tokens can write."""
+        spelled, causes = [], []
+        for words in readings(query, lexicon.language, lexicon):
+            try:
+                spelled.append(self._vocabulary.spellings([[word] for word in words], lexicon.respellings))
+            except InputError as error:
+                causes.append(error.cause)
+        if not spelled:
+            raise InputError(f"the query {query!r}", causes[0])
+        return spelled
 
 
 def _best_readings(hits: Iterable[LatticeHit]) -> list[LatticeHit]:

@@ -125,8 +125,10 @@ def resaved(icefall, name, streaming=False, metadata=None, **options):
 @pytest.mark.parametrize("streaming", [False, True])
 def test_an_export_that_asks_for_whispers_features_is_fed_them(icefall, streaming, monkeypatch):
     model = IcefallModel(resaved(icefall, f"whisper {streaming}", streaming, {"feature": "whisper"}))
-    samples, fed, run = icefall.say("cat")[0], [], model.run
-    monkeypatch.setattr(model, "run", lambda features, others: fed.append(features) or run(features, others))
+    samples, fed, run = icefall.say("cat")[0], [], model.encoder.run
+    monkeypatch.setattr(
+        model.encoder, "run", lambda features, others: fed.append(features) or run(features, others)
+    )
     model.compute(samples)
     energies = whisper_energies(samples)
     given, expected = (fed[1], energies[32:77]) if streaming else (fed[0], energies)

@@ -1,4 +1,4 @@
-"""A miniature of what an icefall recipe leaves: a subword lang directory, an ARPA model and CTC exports.
+"""A miniature of what an icefall recipe leaves: a subword lang directory, an ARPA model and exports.
 
 Each subword is spoken as a chord of its own, so that a linear classifier of fbank frames recognises it.
 """
@@ -10,6 +10,7 @@ import numpy as np
 import onnx
 import onnx.parser
 import sentencepiece
+import soundfile
 
 from kws_plugin.lm.arpa import write_arpa
 from tests.support.toys import random_trigram
@@ -101,21 +102,104 @@ class Recipe:
             body = """own = Slice(x, zero, most, one) frames = Concat<axis=1>(cached, own)
                 new_cached = Slice(x, most, chunk, one) new_processed_lens = Add(processed_lens, chunk)"""
             metadata = {"model_type": "zipformer2", "T": "45", "decode_chunk_len": "32"}
-        model = onnx.parser.parse_model(f"""<ir_version: 8, opset_import: ["" : 17]> export {head} {{ {body}
+        graph = f"""{head} {{ {body}
             kept = Slice(frames, three, end, one, four)
             product = MatMul(kept, matrix) logits = Add(product, offset)
-            log_probs = LogSoftmax(logits) }}""")
-        numbers = {"zero": 0, "one": 1, "three": 3, "four": 4, "most": 28, "chunk": 32, "end": 1 << 30}
+            log_probs = LogSoftmax(logits) }}"""
+        self._save(self._release(name, "bpe.model") / "ctc-epoch-30-avg-9.onnx", graph, metadata)
+        return self.folder / name
+
+    def transducer(self, name, kind, suffix="-epoch-30-avg-9.onnx"):
+        """A frame lasts as long as a chord, so each token is written once. There is no bpe.model.
+
+        A `streaming` encoder fails unless its state is passed back, and a `conformer` unless it is told how
+        many frames it has given. A `bare` one is offline, with no lengths and with tokens in 32 bits.
+        """
+        metadata, chunked = {"model_type": "zipformer2"}, {"T": "45", "decode_chunk_len": "32"}
+        out, scores = (
+            "float[N, U, 36] encoder_out",
+            "product = MatMul(kept, matrix) raw = Add(product, offset)",
+        )
+        scores += " sharp = LogSoftmax(raw) encoder_out = Max(sharp, floor)"
+        if kind in ("offline", "bare"):
+            head = f"(float[N, T, 80] x, int64[N] x_lens) => ({out}, int64[N] encoder_out_lens)"
+            head, body = (
+                (f"(float[N, T, 80] x) => ({out})", "")
+                if kind == "bare"
+                else (head, "encoder_out_lens = Div(x_lens, eight)")
+            )
+            body += " kept = Slice(x, four, end, one, eight)"
+        else:
+            head = f"""(float[N, 45, 80] x, float[N, 8, 80] cached, int64[N] processed_lens)
+                => ({out}, float[N, 8, 80] new_cached"""
+            body = """own = Slice(x, zero, rest, one) last = Slice(x, rest, chunk, one)
+                new_cached = Sub(last, floor) before = Add(cached, floor)
+                frames = Concat<axis=1>(before, own)"""
+            if kind == "conformer":  # it is deaf to its first chunk
+                head += ")"
+                body += """ begun = Greater(processed_lens, zero) heard = Slice(frames, four, end, one, eight)
+                    first = Slice(x, four, five, one) kept = Where(begun, heard, first)"""
+            else:
+                head += ", int64[N] new_processed_lens)"
+                body += " new_processed_lens = Add(processed_lens, chunk)"
+                body += " kept = Slice(frames, four, end, one, eight)"
+            metadata |= chunked
+        folder, tokens = self._release(name), "int32" if kind == "bare" else "int64"
+        self._save(folder / f"encoder{suffix}", f"{head} {{ {body} {scores} }}", metadata)
+        decoder = f"""({tokens}[N, 2] y) => (float[N, 36] decoder_out) {{ rows = Gather(embedding, y)
+            decoder_out = ReduceSum<keepdims=0>(rows, one) }}"""
+        self._save(folder / f"decoder{suffix}", decoder, {"context_size": "2", "vocab_size": "36"})
+        joiner = """(float[N, 36] encoder_out, float[N, 36] decoder_out) => (float[N, 36] logit)
+            { logit = Add(encoder_out, decoder_out) }"""
+        self._save(folder / f"joiner{suffix}", joiner, {"joiner_dim": "36"})
+        return folder
+
+    def _release(self, name, *more):
+        (self.folder / name).mkdir(parents=True, exist_ok=True)
+        for file in ("tokens.txt", *more):
+            (self.folder / name / file).write_bytes((self.lang / file).read_bytes())
+        return self.folder / name
+
+    def _save(self, path, graph, metadata):
+        model = onnx.parser.parse_model(f'<ir_version: 8, opset_import: ["" : 17]> export {graph}')
+        numbers = {"zero": 0, "one": 1, "three": 3, "four": 4, "five": 5, "eight": 8}
+        numbers |= {"rest": 24, "most": 28, "chunk": 32, "end": 1 << 30}
         constants = {key: np.array([value]) for key, value in numbers.items()} | {
             "matrix": self.matrix,
             "offset": self.offset,
+            "floor": np.array([-14], "f"),
+            "embedding": np.random.default_rng(0).normal(0, 0.2, (36, 36)).astype("f"),
         }
+        used = {name for node in model.graph.node for name in node.input}
         model.graph.initializer.extend(
-            onnx.numpy_helper.from_array(value, key) for key, value in constants.items()
+            onnx.numpy_helper.from_array(value, key) for key, value in constants.items() if key in used
         )
         onnx.helper.set_model_props(model, metadata)
-        (self.folder / name).mkdir()
-        onnx.save(model, self.folder / name / "ctc-epoch-30-avg-9.onnx")
-        for file in ("tokens.txt", "bpe.model"):
-            (self.folder / name / file).write_bytes((self.lang / file).read_bytes())
-        return self.folder / name
+        onnx.save(model, path)
+
+
+def write_manifests(recipe, folder, part):
+    """Two recordings of three utterances, named as icefall's are. Returns the lines of their CTM."""
+    import lhotse
+
+    rng, recordings, supervisions, ctm = np.random.default_rng(list(part.encode())), [], [], []
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in (f"{part}-a", f"{part}-b"):
+        pieces = []
+        for number in range(3):
+            text, start = " ".join(rng.choice(WORDS, 5)).upper(), sum(map(len, pieces)) / RATE
+            samples, spans = recipe.say(text)
+            said = lhotse.SupervisionSegment(
+                f"{name}-{number}", name, start, len(samples) / RATE, 0, text, "English", name
+            )
+            ctm += [
+                f"{said.id} 1 {a:.3f} {b - a:.3f} {word}\n"
+                for word, (a, b) in zip(text.split(), spans, strict=True)
+            ]
+            pieces.append(samples)
+            supervisions.append(said)
+        soundfile.write(folder / f"{name}.flac", np.concatenate(pieces), RATE)
+        recordings.append(lhotse.Recording.from_file(folder / f"{name}.flac"))
+    lhotse.RecordingSet(recordings).to_file(folder / f"toy_recordings_{part}.jsonl.gz")
+    lhotse.SupervisionSet(supervisions).to_file(folder / f"toy_supervisions_{part}.jsonl.gz")
+    return ctm
