@@ -6,6 +6,7 @@ it may use.
 
 from kws_plugin.recipe.acoustic_spotting import spot_acoustically
 from kws_plugin.recipe.archive import search_archives
+from kws_plugin.recipe.bring import bring_inputs
 from kws_plugin.recipe.candidates import run_filters
 from kws_plugin.recipe.config import read_config
 from kws_plugin.recipe.data import prepare_data
@@ -22,6 +23,7 @@ from kws_plugin.recipe.spotters import calibrate_spotters
 
 __all__ = [
     "align_corpus",
+    "bring_inputs",
     "calibrate_spotters",
     "compute_features",
     "decode",

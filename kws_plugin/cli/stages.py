@@ -2,6 +2,7 @@
 
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -50,4 +51,38 @@ def _stage_command(name: str, module: str, function: str, summary: str) -> click
     return click.command(name, help=f"{summary}\n\n\b\nExample:\n  {example}", short_help=summary)(run)
 
 
-STAGE_COMMANDS = [_stage_command(name, *details) for name, details in _STAGES.items()]
+@click.command(short_help="Bring manifests, a lang directory, an ARPA model, CTMs or a model.")
+@click.option(
+    "--train", type=PATH, multiple=True, help="Manifests to learn from; by default those of --tune."
+)
+@click.option(
+    "--tune", type=PATH, multiple=True, help="A lhotse manifest of supervisions or cuts, or a folder."
+)
+@click.option("--eval", "test", type=PATH, multiple=True, help="Likewise, to score on.")
+@click.option("--queries", type=PATH, help="Terms for the held-out parts; by default they are drawn.")
+@click.option("--lang-dir", type=PATH, help="icefall's, of phones or of subwords.")
+@click.option("--lm", type=PATH, help="An ARPA model.")
+@click.option("--ctm", type=PATH, multiple=True, help="The word times of the held-out parts.")
+@click.option("--model", type=PATH, help="An icefall CTC export, which the settings then name as `own`.")
+@click.option("--conf", type=PATH, help="Settings in YAML, such as conf/default.yaml.")
+@jobs_option
+@click.argument("work_dir", type=PATH)
+def bring(work_dir: Path, conf: Path | None, nj: int, **inputs: Any) -> None:
+    """Put what you already have into a work folder, in place of the stages that would make it.
+
+    \b
+    Example:
+      kws bring --tune data/dev --eval data/test --lang-dir data/lang_phone --lm data/lm.arpa exp/kws
+    """
+    if not any(inputs.values()):
+        raise click.UsageError("there is nothing to bring")
+    with needing_extra("recipe"):
+        from kws_plugin.recipe.config import read_config
+
+        settings = read_config(conf)
+        from kws_plugin.recipe.bring import bring_inputs
+
+    bring_inputs(work_dir, settings, nj, **inputs)
+
+
+STAGE_COMMANDS = [bring, *(_stage_command(name, *details) for name, details in _STAGES.items())]

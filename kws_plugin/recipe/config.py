@@ -12,7 +12,7 @@ from kws_plugin.files.yaml import read_yaml
 from kws_plugin.filter.settings import FilterSettings
 from kws_plugin.live.acoustic import AcousticSettings
 from kws_plugin.models.archive_tuning import ArchiveTuning
-from kws_plugin.recipe.work import MONOPHONES, TRIPHONES
+from kws_plugin.recipe.work import MONOPHONES, OWN, TRIPHONES
 from kws_plugin.settings import bounded, parse_settings
 from kws_plugin.text.normalise import Language
 from kws_plugin.training.hmm_gmm import GmmSettings
@@ -119,7 +119,7 @@ def _check_names(conf: Config, path: Path) -> None:
                 )
             check(
                 getattr(settings, "model", None),
-                [MONOPHONES, TRIPHONES, *conf.networks],
+                [MONOPHONES, TRIPHONES, OWN, *conf.networks],
                 f"{section}.{name}.model",
             )
     for name, spotter in conf.spotters.items():

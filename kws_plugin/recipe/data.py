@@ -5,11 +5,11 @@ from dataclasses import asdict
 from pathlib import Path
 
 from kws_plugin.audio.reader import find_audio
-from kws_plugin.corpus.prepare import detect_format, language_of, read_transcripts, write_manifests
+from kws_plugin.corpus.prepare import language_of, read_parts, write_manifests
 from kws_plugin.corpus.segment import Transcripts
 from kws_plugin.errors import InputError
 from kws_plugin.files.writing import write_json
-from kws_plugin.recipe.config import Config
+from kws_plugin.recipe.config import Config, DataSettings
 from kws_plugin.recipe.stage import run_stage
 from kws_plugin.recipe.work import (
     ECF,
@@ -37,10 +37,8 @@ def prepare_data(corpus: Path, work_dir: Path, conf: Config, nj: int = 1) -> Non
         corpus: the folder that holds them.
         work_dir, conf, nj: as for every stage.
     """
-    work, settings = Work(work_dir), conf.data
-    folders = _find_parts(corpus, settings.more_test_parts)
-    parts = {name: _read_part(folder) for name, folder in folders.items()}
-    language = settings.language or language_of(parts[TRAIN])
+    folders = _find_parts(corpus, conf.data.more_test_parts)
+    parts = {name: read_parts([folder]) for name, folder in folders.items()}
     texts = sorted(corpus.glob("lm-text*"))
     companions = {
         Path(part, name): folder / name
@@ -50,6 +48,14 @@ def prepare_data(corpus: Path, work_dir: Path, conf: Config, nj: int = 1) -> Non
     } | {Path(text.name): text for text in texts}
     for name in (NOISES, ROOMS):
         companions |= {path.relative_to(corpus): path for path in find_audio(corpus / name)}
+    write_data(Work(work_dir), parts, companions, conf.data, nj)
+
+
+def write_data(
+    work: Work, parts: dict[str, Transcripts], companions: dict[Path, Path], settings: DataSettings, nj: int
+) -> None:
+    """`companions` are files to copy, by their place in `data/`."""
+    language = settings.language or language_of(parts[TRAIN])
 
     def build(out: Path) -> None:
         recordings = {
@@ -83,15 +89,3 @@ def _find_parts(corpus: Path, more: tuple[str, ...]) -> dict[str, Path]:
             raise InputError(corpus, f"there is no {' or '.join(f'{name}/' for name in names)} folder")
         folders[part] = found[0].absolute()
     return folders
-
-
-def _read_part(folder: Path) -> Transcripts:
-    transcripts = read_transcripts(folder, detect_format(folder))
-    for segment in transcripts.segments:
-        source = transcripts.audio.get(segment.recording)
-        if source is None:
-            raise segment.error(f"there is no audio for {segment.recording!r} in {folder}")
-        if not (source.is_command or Path(source.location).is_file()):
-            raise segment.error(f"the audio of {segment.recording!r}, {source.location}, does not exist")
-    used = {segment.recording for segment in transcripts.segments}
-    return Transcripts(transcripts.segments, {name: transcripts.audio[name] for name in sorted(used)})

@@ -35,7 +35,8 @@ def tune_filters(work_dir: Path, conf: Config, nj: int = 1) -> None:
     """Writes `filters/NAME`: the tightest filter that keeps the wanted share of the tuning occurrences."""
     work = Work(work_dir)
     for name, settings in conf.filters.items():
-        inputs = [work.acoustic(settings.model), work.features / TRAIN, work.alignment(TRAIN)]
+        inputs = [work.acoustic(settings.model), work.features / TRAIN]
+        inputs += [work.alignment(TRAIN)] * work.alignment(TRAIN).exists()
         run_stage(
             work.filters / name,
             inputs + held_out_inputs(work, [TUNE]),
@@ -52,12 +53,11 @@ def _tune(work: Work, settings: FilterSettings, nj: int, out: Path) -> None:
 
 
 def training_statistics(work: Work, model: AcousticModel, settings: FilterSettings, nj: int) -> Statistics:
-    data, lexicon, sound = (
-        Dataset(work.features / TRAIN),
-        work.lexicon(),
-        read_alignments(work.alignment(TRAIN)),
-    )
-    utterances = [utterance for utterance in data.utterances if utterance.id in sound]
+    data, lexicon = Dataset(work.features / TRAIN), work.lexicon()
+    utterances = data.utterances
+    if work.alignment(TRAIN).exists():  # with a user's own model, nothing need have been aligned
+        sound = read_alignments(work.alignment(TRAIN))
+        utterances = [utterance for utterance in utterances if utterance.id in sound]
     step = 1 + int(sum(u.end - u.start for u in utterances) / _TRAINING_SECONDS)
 
     def aligned(utterance: Utterance) -> tuple[np.ndarray, np.ndarray] | None:

@@ -12,7 +12,7 @@ from kws_plugin.corpus.manifests import SUPERVISIONS, read_supervisions
 from kws_plugin.errors import InputError
 from kws_plugin.files.reading import read_lines
 from kws_plugin.files.writing import write_text
-from kws_plugin.graph.lang import phone_lang
+from kws_plugin.graph.lang import phone_lang, read_words
 from kws_plugin.lm.arpa import read_arpa, write_arpa
 from kws_plugin.lm.kneser_ney import estimate_trigram
 from kws_plugin.lm.trigram import END_ID, SPECIAL_WORDS, START_ID, UNKNOWN_ID, Trigram
@@ -30,12 +30,16 @@ log = logging.getLogger(__name__)
 
 def prepare_lang(work_dir: Path, conf: Config, nj: int = 1) -> None:
     """Builds `lang/` from the training transcripts and any more text, without the `oov-words.txt`."""
-    work, settings = Work(work_dir), conf.lang
+    write_lang(Work(work_dir), conf.lang)
+
+
+def write_lang(work: Work, settings: LangSettings, word_list: Path | None = None) -> None:
+    """With a `word_list`, a lang directory's `words.txt`, the lexicon has no other words."""
     language = work.facts().language
     transcripts = work.data / TRAIN / SUPERVISIONS
     texts = [*sorted(work.data.glob("lm-text*")), *map(Path, settings.texts)]
     held_out_lists = sorted(work.data.glob("*/oov-words.txt"))
-    own = [Path(path) for path in (settings.lexicon, settings.arpa) if path]
+    own = [Path(path) for path in (settings.lexicon, settings.arpa, word_list) if path]
 
     def build(out: Path) -> None:
         held_out = {
@@ -52,6 +56,8 @@ def prepare_lang(work_dir: Path, conf: Config, nj: int = 1) -> None:
             spoken = [(item.text or "").split() for item in read_supervisions(transcripts)]
             trigram = _estimate(spoken, _sentences(texts, language), held_out, own_lexicon, settings)
         vocabulary = set(trigram.words[len(SPECIAL_WORDS) :]) - held_out
+        if word_list:
+            vocabulary &= {word.lower() for word in read_words(word_list)}
         if own_lexicon:
             lexicon = Lexicon(language, {w: p for w, p in own_lexicon.entries.items() if w not in held_out})
         else:

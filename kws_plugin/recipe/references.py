@@ -1,6 +1,7 @@
 """Stage: an ECF, an RTTM and a kwlist for each held-out part."""
 
 import logging
+from bisect import bisect
 from pathlib import Path
 
 from kws_plugin.errors import InputError
@@ -21,7 +22,7 @@ log = logging.getLogger(__name__)
 
 
 def prepare_references(work_dir: Path, conf: Config, nj: int = 1) -> None:
-    """Takes each file from the corpus if it is there, and otherwise makes it from the forced alignment."""
+    """Takes each file from the corpus if it is there, or makes it from brought or aligned word times."""
     work = Work(work_dir)
     parts = work.facts().held_out_parts
 
@@ -36,10 +37,14 @@ def prepare_references(work_dir: Path, conf: Config, nj: int = 1) -> None:
                 "%s: %d queries, said %d times", part, len(reference.queries), len(reference.occurrences)
             )
 
-    inputs = [
-        path for part in parts for path in (work.data / part, work.features / part, work.alignment(part))
-    ]
+    inputs = [path for part in parts for path in (work.data / part, work.features / part, _times(work, part))]
     run_stage(work.references, [*inputs, work.lexicon_file], conf.references, build)
+
+
+def _times(work: Work, part: str) -> Path:
+    """The file that gives the times of this part's words."""
+    given = (work.data / part / RTTM, work.brought_words(part))
+    return next((path for path in given if path.exists()), work.alignment(part))
 
 
 def excerpt_of(data: Dataset, utterance: Utterance) -> nist.Excerpt:
@@ -47,14 +52,25 @@ def excerpt_of(data: Dataset, utterance: Utterance) -> nist.Excerpt:
     return nist.Excerpt(track.recording, track.channel, utterance.start, utterance.end)
 
 
+def _with_words(data: Dataset, words: list[nist.Word]) -> list[Utterance]:
+    """The utterances that a user's aligner did not drop."""
+    middles = sorted((word.file, word.channel, (word.start + word.end) / 2) for word in words)
+    places = ((utterance, excerpt_of(data, utterance)) for utterance in data.utterances)
+    return [u for u, e in places if bisect(middles, (*e[:2], e.start)) < bisect(middles, (*e[:2], e.end))]
+
+
 def _reference(work: Work, part: str, lexicon: Lexicon, conf: Config) -> Reference:
     given, data, language = work.data / part, Dataset(work.features / part), lexicon.language
-    alignments = read_alignments(work.alignment(part))
     scored = data.utterances
     if (given / RTTM).exists():
         words = nist.read_rttm(given / RTTM)
     else:
-        scored = [utterance for utterance in scored if utterance.id in alignments]
+        if (times := _times(work, part)) == work.alignment(part):
+            alignments = read_alignments(times)
+            scored, words = [u for u in scored if u.id in alignments], aligned_words(data, alignments)
+        else:
+            words = nist.read_rttm(times, {track.recording for track in data.tracks})
+            scored = _with_words(data, words)
         words = [
             word._replace(
                 subtype="frag"
@@ -63,7 +79,7 @@ def _reference(work: Work, part: str, lexicon: Lexicon, conf: Config) -> Referen
                 if is_hesitation(word.text, language)
                 else "lex"
             )
-            for word in aligned_words(data, alignments)
+            for word in words
         ]
     if (given / ECF).exists():
         excerpts = nist.read_ecf(given / ECF)

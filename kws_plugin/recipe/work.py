@@ -12,6 +12,7 @@ from kws_plugin.text.normalise import Language
 
 TRAIN, TUNE, EVAL = "train", "tune", "eval"
 MONOPHONES, TRIPHONES = "mono", "gmm"
+OWN = "own"  # the acoustic model that a user brought
 NOISES, ROOMS = "noises", "rooms"  # folders of sounds and of impulse responses, to distort training speech
 QUERIES = "queries.txt"
 ARCHIVE_TUNING = "tuning.json"
@@ -46,7 +47,7 @@ class Work:
             root / "hits",
         )
         self.indices, self.archive = root / "indices", root / "archive"
-        self.filter_costs = root / "filter_costs"
+        self.filter_costs, self.word_times = root / "filter_costs", root / "word_times"
         self.results, self.report = root / "results.json", root / "report.html"
         self.facts_file = self.data / "corpus.json"
         self.lexicon_file, self.trigram_file = self.lang / "lexicon.txt", self.lang / "trigram.npz"
@@ -56,6 +57,9 @@ class Work:
 
     def alignment(self, part: str) -> Path:
         return self.alignments / f"{part}.npz"
+
+    def brought_words(self, part: str) -> Path:
+        return self.word_times / f"{part}.rttm"
 
     def decoding(self, decoder: str, driven: bool) -> Path:
         return self.decodings / f"{decoder}.{'driven' if driven else 'plain'}"

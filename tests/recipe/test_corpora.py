@@ -9,6 +9,7 @@ import soundfile
 from kws_plugin.corpus.common_voice import read_clips, split_by_speaker
 from kws_plugin.corpus.stm import read_stm
 from kws_plugin.errors import InputError
+from kws_plugin.recipe.work import Work
 from tests.support.commands import ROOT, run
 from tests.support.pages import blocks, printed_by
 from tests.support.speech import RATE, perform, write_show
@@ -42,7 +43,7 @@ def test_prompts_become_shows_and_no_text_is_in_two_parts(tmp_path):
     assert sum(map(len, parts)) == 40 and sum(len(set(part)) for part in parts) == 20
 
 
-def test_librispeech_is_split_by_speaker_and_its_test_sets_are_left_alone(tmp_path):
+def test_librispeech_is_split_by_speaker_and_its_test_sets_are_parts_to_score(tmp_path):
     for name, speaker in [("train-clean-5", 1), ("dev-clean", 2), ("dev-clean", 3), ("test-clean", 4)]:
         chapter = tmp_path / "LibriSpeech" / name / str(speaker) / "7"
         chapter.mkdir(parents=True)
@@ -51,11 +52,13 @@ def test_librispeech_is_split_by_speaker_and_its_test_sets_are_left_alone(tmp_pa
     options = ["--corpus", tmp_path / "LibriSpeech", "--work-dir", tmp_path, "--stop-stage", 1]
     done = run(ROOT / "egs/librispeech_kws/run.sh", *options)
     assert done.returncode == 0, done.stderr
-    assert [texts(tmp_path, part) for part in ("train", "tune", "eval")] == [
+    assert [texts(tmp_path, part) for part in ("train", "tune", "eval", "test-clean")] == [
         ["mister bay"],
         ["mister cay"],
         ["mister day"],
+        ["mister eay"],
     ]
+    assert Work(tmp_path).facts().test_parts == ["eval", "test-clean"]
 
 
 def common_voice(folder, rows):

@@ -1,6 +1,7 @@
 # The papers' experiments on English. docs/settings.md explains each setting.
 data:
   language: en
+  more_test_parts: [test-clean, test-other]
 
 networks:
   mlp: {kind: mlp}

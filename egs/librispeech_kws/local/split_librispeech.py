@@ -1,4 +1,4 @@
-"""A copy of LibriSpeech as train, tune and eval manifests. Its test sets are left alone.
+"""A copy of LibriSpeech as train, tune and eval manifests. Each test set is a part of its own.
 
 Usage: split_librispeech.py LIBRISPEECH OUT
 """
@@ -15,6 +15,7 @@ from kws_plugin.errors import InputError
 from kws_plugin.recipe.stage import run_stage
 
 _TUNING_SHARE = 3  # one development speaker in this many
+_TEST_SETS = ("test-clean", "test-other")
 
 
 def write_parts(root: Path, names: list[str], out: Path) -> None:
@@ -25,7 +26,9 @@ def write_parts(root: Path, names: list[str], out: Path) -> None:
         for segment in manifests["supervisions"]:
             segment.text, segment.custom = segment.text.lower(), {"condition": name.split("-")[1]}
             part = "train" if name.startswith("train") else "tune" if segment.speaker in tuning else "eval"
-            parts[part].append((recordings[segment.recording_id], segment))
+            parts.setdefault(name if name in _TEST_SETS else part, []).append(
+                (recordings[segment.recording_id], segment)
+            )
     for part, rows in parts.items():
         write_manifest(out / part / RECORDINGS, (recording for recording, _ in rows))
         write_manifest(out / part / SUPERVISIONS, (segment for _, segment in rows))
@@ -38,7 +41,7 @@ def split(root: Path, out: Path) -> None:
     for kind, found in folders.items():
         if not found:
             raise InputError(root, f"expected train/, tune/ and eval/, or LibriSpeech's {kind}-* folders")
-    sets = folders["train"] + folders["dev"]
+    sets = folders["train"] + folders["dev"] + [root / name for name in _TEST_SETS if (root / name).is_dir()]
     inputs = [
         *(path for folder in sets for path in sorted(folder.rglob("*.trans.txt"))),
         *root.glob("lm-text*"),
