@@ -2,7 +2,7 @@
 
 import random
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from kws_plugin.scoring.nist import Word
 from kws_plugin.scoring.reference import follows
@@ -20,8 +20,10 @@ def query_class(words: Sequence[str], lexicon: Lexicon) -> str:
     return "iv" if all(known) else "hybrid" if any(known) else "oov"
 
 
-def draw_queries(words: Sequence[Word], lexicon: Lexicon, count: int, seed: int) -> list[Query]:
-    """Up to `count` words and phrases that are neither very short nor very common."""
+def draw_queries(
+    words: Sequence[Word], lexicon: Lexicon, count: int, seed: int, shares: Mapping[str, float] = _SHARES
+) -> list[Query]:
+    """Up to `count` words and phrases that are neither very short nor very common, by `shares` of classes."""
     phones = {text: len(next(iter(lexicon.pronounce(text)), ())) for text in {word.text for word in words}}
     phrases: Counter[tuple[str, ...]] = Counter()
     for start in range(len(words)):
@@ -42,10 +44,10 @@ def draw_queries(words: Sequence[Word], lexicon: Lexicon, count: int, seed: int)
         # Phrases far outnumber single words, which users ask for more often.
         sizes_in_pool = Counter(map(len, pool))
         pool.sort(key=lambda phrase: rng.random() * sizes_in_pool[len(phrase)] * len(phrase) ** 2)
-        classes |= {" ".join(phrase): name for phrase in pool[: round(count * _SHARES[name])]}
+        classes |= {" ".join(phrase): name for phrase in pool[: round(count * shares.get(name, 0))]}
     absent = [
         w for w, variants in lexicon.entries.items() if w not in phones and len(variants[0]) >= _FEWEST_PHONES
     ]
-    wanted = min(len(absent), round(count * (1 - sum(_SHARES.values()))))
+    wanted = min(len(absent), round(count * (1 - sum(shares.values()))))
     classes |= dict.fromkeys(rng.sample(absent, wanted), "absent")
     return [Query(query.id, query.text, {CLASS: classes[query.text]}) for query in numbered(classes)]

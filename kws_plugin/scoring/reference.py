@@ -146,7 +146,7 @@ def _best_pairs(detections: list[Detection], occurrences: list[Occurrence]) -> I
     from scipy.optimize import linear_sum_assignment  # slow, and bad input should be refused first
 
     hits = np.array([(d.start, d.end, d.score) for d in detections])
-    truth = np.array([(o.start, o.end) for o in occurrences])
+    truth = np.array([(o.start, o.end) for o in occurrences], float)
     middles, scores = hits[:, :2].mean(axis=1), (hits[:, 2] - hits[:, 2].min()) / (np.ptp(hits[:, 2]) or 1)
     reach = truth + np.array([-1, 1]) * (MIDPOINT_TOLERANCE + 1e-9)
     # Each cluster of occurrences is a small problem of its own.
