@@ -9,7 +9,7 @@ LAYERS = [
     {"audio", "text"},
     {"corpus", "acoustic", "lm", "terms"},
     {"detect"},
-    {"filter", "decode", "scoring", "training", "report"},
+    {"filter", "decode", "transducer", "scoring", "training", "report"},
     {"graph", "pretrained"},
     {"rescore"},
     {"whisper"},
