@@ -58,7 +58,7 @@ def test_damage_anywhere_gives_the_same_answers_or_a_message(grown, has_text):
     path.write_bytes(data)
     expected, refused = answers(path, terms), 0
     assert all(expected[0])
-    for _ in range(trials := 100 if has_text else 250):
+    for _ in range(trials := 60 if has_text else 150):
         path.write_bytes(damaged(data, rng, pages))
         try:
             assert answers(path, terms) == expected

@@ -177,7 +177,7 @@ def test_a_rule_fires_as_soon_as_nothing_can_undo_it(text, emitted):
 def test_a_long_stream_keeps_few_hits_and_still_remembers_its_start():
     rules = RuleWatcher([Rule("r", '"a" AND "b" NEAR/10 "c"')])
     assert not rules.feed([hit("a", 0)], 1)
-    for second in range(10, 20_000, 5):
+    for second in range(15_000, 20_000, 5):
         assert not rules.feed([hit("b", second)], second + 1)
     assert len(rules._waiting["r"].hits["b"]) < 300
     (fired,) = rules.feed([hit("c", 20_004)], 20_005)

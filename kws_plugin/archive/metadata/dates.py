@@ -38,7 +38,7 @@ _IN_NAME = [
     )
     for date in _DATES
 ]
-_CLOCK = re.compile(_TIME + _ZONE)
+_CLOCK = re.compile(rf"(?=\d\d?(?::| ?[hap])){_TIME}{_ZONE}")
 _SPREADSHEET_DAYS, _SPREADSHEET_EPOCH = re.compile(r"[2-6]\d{4}(?:[.,]\d+)?"), datetime(1899, 12, 30)
 _UNIX_TIME = re.compile(r"([12]\d{9})(?:\d{3}|\.\d+)?")
 _FIRST_YEAR = 1900

@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterable, Sequence
 from datetime import datetime
+from itertools import islice
 from pathlib import Path
 
 from kws_plugin.archive.metadata.dates import AmbiguousDateError, DateOrder, at_time, date_order, parse_date
@@ -18,16 +19,14 @@ from kws_plugin.text.normalise import without_accents
 
 MAX_TABLE_BYTES, MAX_FIELDS = 100 * MEGABYTE, 200
 _TITLE_ROWS = 12  # at most, above the headings
+_SAMPLED_ROWS = 50
 _FILE_HEADING = re.compile(r".*\b(file|filename|path|recording|audio|wav|fichier|chemin|enregistrement)\b.*")
-_DATE_HEADINGS = (  # the likeliest first
-    re.compile(r"date|date ?(and |et )?(time|heure)"),
-    re.compile(
-        r"((call|recording|start) )?(date|datetime|timestamp)"
-        r"( (of|de|d|de l) (call|appel|enregistrement))?"
-    ),
-    re.compile(r"(call )?(start|started|recorded|created)( at| on| time)?|when|day|jour|horodatage|debut"),
-    re.compile(r"(?!.*\b(birth|naissance|due|end|fin|expiry)\b).*\bdate\b.*"),
+_DATE_HEADING = re.compile(r"date|date ?(and |et )?(time|heure)")
+_LIKELY_DATE_HEADINGS = (  # the likeliest first; each counts only if its column has dates
+    re.compile(r".*\b(call|recording|recorded|start|started|appel|enregistrement|debut|timestamp)\b.*"),
+    re.compile(r"(?!.*\b(birth|dob|naissance|due|end|fin|expiry)\b).*"),
 )
+_NUMERIC_DATE_HEADING = re.compile(r".*\b(date|datetime|timestamp|epoch|day|jour)\b.*")
 _TIME_HEADING = re.compile(r"((call|start) )?(time|heure)( de debut)?")
 _NO_VALUE = re.compile(r"[-–—?]*|#?n/?a|null|none|nan|nat|unknown|inconnue?", re.IGNORECASE)
 log = logging.getLogger(__name__)
@@ -101,10 +100,29 @@ class MetadataTable:
     def _date_columns(self) -> tuple[int | None, int | None]:
         """That of the date, and that of the time of day if it is apart."""
         words = list(map(_words, self._headings))
-        dates = (n for pattern in _DATE_HEADINGS for n, own in enumerate(words) if pattern.fullmatch(own))
-        column = next((n for n in dates if not self._has_times(n)), None)
+        named = [n for n, own in enumerate(words) if _DATE_HEADING.fullmatch(own)]
+        likely = (
+            n
+            for pattern in _LIKELY_DATE_HEADINGS
+            for n, own in enumerate(words)
+            if pattern.fullmatch(own) and self._has_dates(n, bool(_NUMERIC_DATE_HEADING.fullmatch(own)))
+        )
+        column = named[0] if named else next(likely, None)
         times = (n for n, own in enumerate(words) if _TIME_HEADING.fullmatch(own) and n != column)
         return column, None if column is None else next(filter(self._has_times, times), None)
+
+    def _has_dates(self, column: int, may_be_numbers: bool) -> bool:
+        """Whether most of its first values are. A bare number is more likely an id."""
+
+        def is_date(text: str) -> bool:
+            try:
+                return bool(parse_date(text)) and (may_be_numbers or not re.fullmatch(r"\d+([.,]\d+)?", text))
+            except ValueError as error:
+                return isinstance(error, AmbiguousDateError)
+
+        values = (cells[column] for _, cells in self._rows if not _NO_VALUE.fullmatch(cells[column]))
+        answers = list(map(is_date, islice(values, _SAMPLED_ROWS)))
+        return any(answers) and 2 * sum(answers) >= len(answers)
 
     def _has_times(self, column: int) -> bool:
         try:
@@ -167,10 +185,12 @@ def _unguarded(cell: str) -> str:
 
 
 def _heading_row(rows: Sequence[Row]) -> int:
-    """The first that is as full as those below it, or has a column for the file and another."""
+    """The first that is nearly full and has a heading for files; or else the first that is full."""
     counts = [sum(map(bool, cells)) for _, cells in rows[: 2 * _TITLE_ROWS]]
     for number, (_, cells) in enumerate(rows[:_TITLE_ROWS]):
-        is_headed = any(_FILE_HEADING.fullmatch(_words(cell)) and len(cell.split()) < 4 for cell in cells)
-        if counts[number] >= max(counts) - 1 and counts[number] > 1 and is_headed:
+        names = (
+            _words(cell) for cell in cells if not re.search(r"[\d./\\:]", cell) and len(cell.split()) < 4
+        )
+        if counts[number] >= max(max(counts) - 1, 2) and any(map(_FILE_HEADING.fullmatch, names)):
             return number
-    return next(number for number, count in enumerate(counts) if count >= max(counts) - (max(counts) > 3))
+    return counts.index(max(counts))
