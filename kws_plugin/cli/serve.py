@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from kws_plugin.cli.options import PATH, device_option, live_model_options, needing_extra, query_options
+from kws_plugin.cli.rule_options import gather_rules, rule_options
 from kws_plugin.cli.thresholds import apply_thresholds, threshold_option
 from kws_plugin.serve.settings import Secrets, ServeSettings
 
@@ -18,6 +19,7 @@ _PORT = click.IntRange(0, 65535)
 @live_model_options
 @device_option
 @query_options
+@rule_options
 @threshold_option
 @click.option("--host", default=ServeSettings.host, help="The address to listen on.")
 @click.option("--port", type=_PORT, default=ServeSettings.port, metavar="PORT", help="For HTTP.")
@@ -31,6 +33,9 @@ _PORT = click.IntRange(0, 65535)
     help="Post each hit, signed with KWS_WEBHOOK_SECRET.",
 )
 @click.option("--index", type=PATH, help="An index to search too.")
+@click.option(
+    "--watch", type=PATH, metavar="DIR", help="Add its recordings to --index, and raise their hits."
+)
 @click.option(
     "--store",
     default=ServeSettings.store,
@@ -76,10 +81,12 @@ def serve(
     terms: tuple[str, ...],
     queries: Path | None,
     pronounce: tuple[str, ...],
+    rule_texts: tuple[str, ...],
+    rules_file: Path | None,
     thresholds: tuple[str, ...],
     **options: Any,
 ) -> None:
-    """Watch calls, streams and uploads for terms, with a web page, an HTTP API and webhooks.
+    """Watch calls, streams and uploads for terms and rules, with a web page, an API and webhooks.
 
     To be reached from other machines, it needs a token in KWS_TOKEN. Twilio then needs TWILIO_AUTH_TOKEN.
 
@@ -87,13 +94,16 @@ def serve(
     Examples:
       kws serve -q "cancel my account"
       kws serve -q "hey kitchen" --wyoming 10400
+      kws serve --rule 'lost="lost" NEAR/5 "card"' --index calls.kws --watch recordings
     """
     # Each stream has a large lattice that it barely touches. In huge pages, all of that would be resident.
     os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
     from kws_plugin.cli.typed import gather_pronunciations, gather_queries
 
     usual, asked = apply_thresholds(thresholds, gather_queries(terms, queries) if terms or queries else [])
+    rules = gather_rules(rule_texts, rules_file)
     settings = ServeSettings(
+        index_model=model or language or ServeSettings.index_model,
         threshold=usual,
         pronunciations=gather_pronunciations(pronounce),
         secrets=Secrets.from_environment(os.environ),
@@ -111,4 +121,4 @@ def serve(
             loaded = load_model(model, language=language, device=device)
         gc.freeze()
         gc.set_threshold(5000)  # unlike the other commands, it runs long enough to make garbage
-        server.run(loaded, asked)
+        server.run(loaded, asked, rules)

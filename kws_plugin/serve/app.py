@@ -17,6 +17,7 @@ from kws_plugin.archive.query.index import Index
 from kws_plugin.errors import InputError
 from kws_plugin.serve.api.hits import hit_routes
 from kws_plugin.serve.api.marks import mark_routes
+from kws_plugin.serve.api.rules import rule_routes
 from kws_plugin.serve.api.streams import stream_routes
 from kws_plugin.serve.api.terms import term_routes
 from kws_plugin.serve.api.webhooks import webhook_routes
@@ -53,6 +54,7 @@ def build_app(hub: Hub, index: Index | None) -> FastAPI:
     learner = Learner(hub.shared.model, hub.shared.store)
     for routes in (
         term_routes(hub.shared, learner),
+        rule_routes(hub.shared.watchlist),
         hit_routes(hub),
         mark_routes(hub.shared.store),
         stream_routes(hub),

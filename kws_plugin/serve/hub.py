@@ -90,6 +90,7 @@ class Hub:
         self.admit(stream.source)
         idle, has_begun = asyncio.timeout(stream.idle_seconds), asyncio.Event()
         task = self.streams[stream] = asyncio.create_task(self._work(stream, idle, has_begun, on_hit))
+        is_whole = False
         try:
             try:
                 await asyncio.to_thread(self.shared.store.streams.put, stream.state(self.name))
@@ -100,11 +101,13 @@ class Hub:
             self.metrics.opened.labels(stream.source).inc()
             async with idle:
                 yield stream
+            is_whole = not self.closing
         except TimeoutError:
             if not idle.expired():
                 raise
             raise InputError(str(stream), stream.failure or f"no audio for {stream.idle_seconds} s") from None
         finally:
+            stream.is_cut_short = not is_whole
             stream.end()
             await asyncio.shield(task)
         if stream.failure:

@@ -5,7 +5,7 @@ import logging
 import math
 import os
 import socket
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
 from typing import Self
@@ -13,23 +13,26 @@ from typing import Self
 import uvicorn
 from threadpoolctl import threadpool_limits
 
+from kws_plugin.archive.build.growing import GrowingIndex
 from kws_plugin.archive.query.index import Index
 from kws_plugin.errors import InputError
 from kws_plugin.files.addresses import origin
 from kws_plugin.live.warm_up import warm_up
 from kws_plugin.models.whisper_model import LiveModel
+from kws_plugin.rules.rule import Rule
 from kws_plugin.serve import limits
 from kws_plugin.serve.app import build_app
+from kws_plugin.serve.folder.watcher import FolderWatcher
 from kws_plugin.serve.hub import Hub
 from kws_plugin.serve.protocols.audiosocket import serve_audiosocket
 from kws_plugin.serve.protocols.connections import HttpConnection, WebSocketConnection
 from kws_plugin.serve.protocols.tcp import Protocol, TcpPort
 from kws_plugin.serve.protocols.wyoming import serve_wyoming
-from kws_plugin.serve.records import WatchedTerm, WayIn
+from kws_plugin.serve.records import WatchedRule, WayIn
 from kws_plugin.serve.search import Shared
 from kws_plugin.serve.settings import ServeSettings
 from kws_plugin.serve.store import Store, StoreError
-from kws_plugin.serve.term_checks import TermChecker
+from kws_plugin.serve.term_checks import TermChecker, as_watched
 from kws_plugin.serve.watchlist import Watchlist
 from kws_plugin.serve.webhooks.posting import Poster, warn_of_weak_keys
 from kws_plugin.serve.webhooks.sender import WebhookSender
@@ -59,8 +62,11 @@ class Server:
                 for name, port in wanted.items()
                 if port is not None
             }
-            self._index = stack.enter_context(Index(settings.index)) if settings.index else None
             self._store = stack.enter_context(closing(Store(settings.store)))
+            self._growing = (
+                settings.watch and settings.index and GrowingIndex(settings.index, settings.index_model)
+            )
+            self._index = stack.enter_context(Index(settings.index)) if settings.index else None
             self._resources = stack.pop_all()
         self.ports: dict[str, int] = {name: each.getsockname()[1] for name, each in self._listeners.items()}
 
@@ -70,10 +76,10 @@ class Server:
     def __exit__(self, *_: object) -> None:
         self._resources.close()
 
-    def run(self, model: LiveModel, queries: Sequence[Query]) -> None:
+    def run(self, model: LiveModel, queries: Sequence[Query], rules: Sequence[Rule] = ()) -> None:
         """Serves until Ctrl-C, SIGTERM or `stop`, and then searches the audio that it has received."""
         settings = self._settings
-        given = [WatchedTerm(query=query.text, threshold=query.threshold) for query in queries]
+        given = [*map(as_watched, queries), *(WatchedRule(name=one.name, rule=one.text) for one in rules)]
         watchlist = Watchlist(TermChecker(model, settings.pronunciations), self._store, given)
         warm_up(model)
         allow_open_files(_OPEN_FILES)
@@ -81,6 +87,11 @@ class Server:
         name = f"{socket.gethostname()}:{self.ports['port']}"
         self.hub = Hub(Shared(model, settings, self._store, watchlist), name)
         self._running.append(service := _Service(self.hub, self._index, self._listeners, self._posters))
+        if settings.watch and self._growing:
+            folder = self._resources.enter_context(
+                closing(FolderWatcher(self.hub, settings.watch, self._growing))
+            )
+            service.chores["watching the folder"] = folder.run
         with threadpool_limits(1):
             service.run([self._listeners["port"]])
 
@@ -126,22 +137,25 @@ class _Service(uvicorn.Server):
         self._ports = [
             TcpPort(n, listeners[n], serve, hub) for n, serve in _PROTOCOLS.items() if n in listeners
         ]
+        self.chores: dict[str, Callable[[], Awaitable[None]]] = {
+            "watching the store": hub.pulse.beat,
+            "following changes of terms": hub.pulse.follow_terms,
+            "forgetting old hits and clips": self._sweep,
+        }
         self._posters, self._senders = posters, [WebhookSender(hub, poster) for poster in posters]
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(_WAITING_THREADS))
-        chores, pulse = self._hub.chores, self._hub.pulse
         await self._forget_the_old()
         for port in self._ports:
             await port.start()
         await super().startup(sockets)
         self._sending = [
-            chores.start(f"posting to webhook {number}", sender.run)
+            self._hub.chores.start(f"posting to webhook {number}", sender.run)
             for number, sender in enumerate(self._senders, 1)
         ]
-        chores.start("watching the store", pulse.beat)
-        chores.start("following changes of terms", pulse.follow_terms)
-        chores.start("forgetting old hits and clips", self._sweep)
+        for name, work in self.chores.items():
+            self._hub.chores.start(name, work)
         for name, listener in self._listeners.items():
             host, number = listener.getsockname()[:2]
             place = f"[{host}]:{number}" if ":" in host else f"{host}:{number}"

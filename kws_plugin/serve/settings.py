@@ -48,6 +48,8 @@ class ServeSettings:
     audiosocket: int | None = None
     webhooks: Sequence[str] = ()
     index: Path | None = None
+    watch: Path | None = None
+    index_model: str = "en"  # if watching has to make the index
     store: Path | str = "kws-serve.db"
     clip_days: float = 7
     hit_days: float | None = None
@@ -65,6 +67,10 @@ class ServeSettings:
         for option, days in ("--keep-clips", self.clip_days), ("--keep-hits", self.hit_days):
             if days is not None and math.isnan(days):
                 raise InputError(option, "expected a number of days")
+        if self.watch and not self.index:
+            raise InputError("--watch", "it needs --index FILE, to add the recordings to")
+        if self.watch and not self.watch.is_dir():
+            raise InputError(self.watch, "there is no such folder to watch")
         if self.webhooks and not self.secrets.webhook_keys:
             example = "export KWS_WEBHOOK_SECRET=whsec_$(openssl rand -base64 32)"
             raise InputError("--webhook", f"it needs a secret in base64 to sign with, as in {example}")

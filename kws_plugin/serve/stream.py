@@ -6,12 +6,14 @@ import uuid
 from bisect import bisect
 from collections import defaultdict
 from collections.abc import Collection, Mapping
+from typing import Any
 
 from kws_plugin.errors import InputError
 from kws_plugin.serve import limits
 from kws_plugin.serve.clock import now
 from kws_plugin.serve.names import storable
-from kws_plugin.serve.records import StreamState, WayIn
+from kws_plugin.serve.records import StoredHit, StreamState, WayIn, clip_path
+from kws_plugin.serve.store.hits import Found
 
 SAMPLE_BYTES = {"s16le": 2, "f32le": 4, "ulaw": 1, "alaw": 1}
 _LONGEST_BATCH, _LONGEST_BACKLOG = 3.84, 8.0  # seconds
@@ -31,6 +33,7 @@ class Stream:
             tuple[float, float]
         ] = []  # from this second of the audio on, the clock is so far ahead
         self.only: Collection[str] | None = None
+        self.is_cut_short = False  # by us or by a fault, so that its end says nothing of the call
         self.hits, self.ended, self.failure = 0, False, ""
         self._started, self._width = now(), SAMPLE_BYTES[encoding]
         self._waiting, self._taken = defaultdict[int, bytearray](bytearray), defaultdict[int, int](int)
@@ -79,6 +82,18 @@ class Stream:
             length=self.length,
             tag=self.tag,
         )
+
+    def found(self, said: Mapping[str, Any], clip: bytes | None) -> Found:
+        """A new hit of this stream, from the fields that its search gives."""
+        hit_id = uuid.uuid4().hex
+        own = {
+            "source": self.source,
+            "stream": self.name,
+            "stream_id": self.id,
+            "fields": self.fields,
+            **said,
+        }
+        return Found(StoredHit(id=hit_id, time=now(), clip=clip_path(hit_id) if clip else None, **own), clip)
 
     def received(self, channel: int) -> float:
         """Seconds of it so far."""

@@ -10,7 +10,9 @@ from kws_plugin.errors import InputError
 from kws_plugin.live.spotter import Spotter
 from kws_plugin.models.whisper_model import LiveModel
 from kws_plugin.serve import limits
+from kws_plugin.serve.firings import parsed
 from kws_plugin.serve.records import WatchedRule, WatchedTerm
+from kws_plugin.terms.queries import Query
 
 
 class TermChecker:
@@ -31,7 +33,16 @@ class TermChecker:
         self._trial.remove(term.query)
 
     def check_rule(self, rule: WatchedRule, others: Iterable[WatchedRule] = ()) -> None:
-        raise NotImplementedError
+        source, terms = f"the rule {rule.name!r}", parsed(rule).terms
+        if len({term for one in (rule, *others) for term in parsed(one).terms}) > limits.RULE_TERMS:
+            raise InputError(
+                source, f"the server's rules are over their limit of {limits.RULE_TERMS} terms in all"
+            )
+        try:
+            for term in terms:
+                self.check(WatchedTerm(query=term))
+        except InputError as error:
+            raise InputError(source, error.cause, error.source) from None
 
     def is_named(self, term: WatchedTerm, text: str) -> bool:
         """By a text that differs from its own in case or spacing. `US` is read otherwise than `us`."""
@@ -41,6 +52,12 @@ class TermChecker:
             ours, theirs = (set(self._model.readings(one, self._lexicon)) for one in (term.query, text))
             return ours == theirs
         return False
+
+
+def as_watched(query: Query) -> WatchedTerm:
+    return changed_term(
+        None, {"query": query.text, "threshold": query.threshold, "forms": getattr(query, "forms", False)}
+    )
 
 
 def changed_term(old: WatchedTerm | None, changes: Mapping[str, Any]) -> WatchedTerm:

@@ -3,22 +3,30 @@
 import base64
 import io
 import json
+import os
+import re
 import socket
+import subprocess
 import threading
 import time
 import uuid
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from http.server import BaseHTTPRequestHandler
 
 import httpx
 import soundfile
+from standardwebhooks import Webhook
 from websockets.sync.client import connect
 
 from kws_plugin.serve.server import Server
 from kws_plugin.serve.settings import ServeSettings
 from kws_plugin.terms.queries import numbered
-from tests.support.calls import RATE, TERMS, english
+from tests.support import stations
+from tests.support.calls import MODEL, RATE, TERMS, english
+from tests.support.commands import KWS
 
-PATIENCE = 120  # seconds; nothing here is timed
+PATIENCE = 300  # seconds; nothing here is timed
+SECRET = "whsec_" + "c2VjcmV0" * 4
 CALL = uuid.UUID("40325ec2-5efd-4bd3-805f-53576e581d13")
 
 
@@ -64,9 +72,9 @@ class Client(httpx.Client):
 
 
 @contextmanager
-def serving(store, terms=TERMS, model=None, **options):
+def serving(store, terms=TERMS, model=None, rules=(), **options):
     with Server(ServeSettings(port=0, store=store, **options)) as server, Client(server.ports) as client:
-        thread = threading.Thread(target=server.run, args=(model or english(), numbered(terms)))
+        thread = threading.Thread(target=server.run, args=(model or english(), numbered(terms), rules))
         thread.start()
         until(lambda: client.is_up() or not thread.is_alive())
         client.server = server
@@ -75,6 +83,49 @@ def serving(store, terms=TERMS, model=None, **options):
         finally:
             server.stop()
             thread.join()
+
+
+def receiver(taken, status=lambda _: 204, port=0, secret=SECRET):
+    """A webhook's. `status(hit)` gives its answer, or that and a `Retry-After`."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = self.rfile.read(int(self.headers["content-length"]))
+            hit = Webhook(secret).verify(body, dict(self.headers))
+            assert self.headers["webhook-id"] == hit["id"]
+            code, wait = answer if isinstance(answer := status(hit), tuple) else (answer, None)
+            if code < 300:
+                taken.append(hit)
+            with suppress(ConnectionError):
+                self.send_response_only(code)
+                if wait:
+                    self.send_header("Retry-After", wait)
+                self.end_headers()
+
+    return stations.serving(Handler, port)
+
+
+@contextmanager
+def process(folder, *options):
+    """The command itself, which can be killed. Its log is `folder/log`."""
+    terms = (f"-q{term}" for term in TERMS)
+    command = [*KWS, "serve", "--model", MODEL, *terms, "--port=0", "--audiosocket=0", *options]
+    environment, log = os.environ | {"KWS_WEBHOOK_SECRET": SECRET, "TMPDIR": str(folder)}, folder / "log"
+
+    def ports():
+        assert running.poll() is None, log.read_text()
+        found = re.findall(r"(?m)(?:serving http://|is at )127.0.0.1:(\d+)$", log.read_text())
+        return len(found) == 2 and dict(zip(["port", "audiosocket"], map(int, found), strict=True))
+
+    with (
+        log.open("w") as errors,
+        subprocess.Popen(command, cwd=folder, env=environment, stderr=errors) as running,
+    ):
+        try:
+            with Client(until(ports)) as client:
+                yield running, client
+        finally:
+            running.kill()
 
 
 def essentials(hits):
@@ -100,12 +151,12 @@ def audiosocket_call(samples, name=CALL, kind=0x10):
     return frame(1, name.bytes) + b"".join(frame(kind, data[i : i + 320]) for i in range(0, len(data), 320))
 
 
-def twilio_start(call, tracks=("inbound",)):
+def twilio_start(call, tracks=("inbound",), **more):
     form = {"encoding": "audio/x-mulaw", "sampleRate": 8000, "channels": 1}
     start = {"streamSid": "MZ1", "accountSid": "AC1", "callSid": call, "tracks": tracks, "mediaFormat": form}
     return [
         json.dumps({"event": "connected", "protocol": "Call", "version": "1.0.0"}),
-        json.dumps({"event": "start", "sequenceNumber": "1", "start": start, "streamSid": "MZ1"}),
+        json.dumps({"event": "start", "sequenceNumber": "1", "start": start | more, "streamSid": "MZ1"}),
     ]
 
 

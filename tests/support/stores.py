@@ -41,7 +41,7 @@ def new_database(url, options=""):
 @contextmanager
 def own_postgres():
     """Gives a function that takes `start` or `crash`; the former returns the URL."""
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
 
         def control(action, check=True):
             command = [ROOT / "tests/postgres.sh", action, folder]

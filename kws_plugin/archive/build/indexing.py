@@ -5,6 +5,7 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from os import PathLike
@@ -28,6 +29,7 @@ from kws_plugin.models.manifests import releases_of
 from kws_plugin.parallel import cluster_results, progress, unordered_results
 
 Paths = str | PathLike[str] | Iterable[str | PathLike[str]]
+indexer_loader = ContextVar("indexer_loader", default=load_indexer)  # a caller may keep models loaded
 _lock = threading.Lock()
 log = logging.getLogger(__name__)
 
@@ -108,11 +110,11 @@ def add_recordings(
         return changes
     indexer = None
     if given and not path.exists():
-        indexer = load_indexer(name := _name(model or "en"))
+        indexer = load_indexer(name := stored_name(model or "en"))
         indexer.analyser.create_index(path, name, indexer.identities[0])
     with closing(Writer(path)) as writer:
-        name = _name(model) if model else writer.origin.name
-        analyser, identities, _ = indexer or load_indexer(name, writer.origin.identity)
+        name = stored_name(model) if model else writer.origin.name
+        analyser, identities, _ = indexer or indexer_loader.get()(name, writer.origin.identity)
         if writer.origin.identity not in identities:
             raise InputError(
                 path, f"it was made with another model ({writer.origin.name}, as it then was), not {name}"
@@ -201,7 +203,7 @@ def _paths(audio: Paths) -> list[Path]:
     return [Path(audio)] if isinstance(audio, str | PathLike) else list(map(Path, audio))
 
 
-def _name(model: str | PathLike[str]) -> str:
+def stored_name(model: str | PathLike[str]) -> str:
     """As an index stores it, to be found again from any folder."""
     if isinstance(model, str) and (releases_of(model) or not Path(model).exists()):
         return model

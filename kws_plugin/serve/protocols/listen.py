@@ -46,9 +46,11 @@ def _stream(socket: WebSocket, hub: Hub) -> Stream:
         raise InputError(_ADDRESS, f"the rate {rate!r} is not a whole number of Hz")
     if encoding not in SAMPLE_BYTES:
         raise InputError(_ADDRESS, f"the encoding {encoding!r} is not one of {', '.join(SAMPLE_BYTES)}")
-    if missing := [query for query in only if not hub.shared.watchlist.name_of(query)]:
-        raise InputError(_ADDRESS, f"{missing[0]!r} is not one of the server's terms: add it first")
+    watchlist = hub.shared.watchlist
+    names = {query: query if query in watchlist.rules else watchlist.name_of(query) for query in only}
+    if missing := [query for query in only if not names[query]]:
+        raise InputError(_ADDRESS, f"{missing[0]!r} is not one of the server's terms or rules: add it first")
     fields = checked_fields((split_field(field, _ADDRESS) for field in given.getlist("field")), _ADDRESS)
     stream = Stream("websocket", given.get("stream", ""), int(rate), encoding, fields)
-    stream.only = [hub.shared.watchlist.name_of(query) for query in only] or None
+    stream.only = list(names.values()) or None
     return stream

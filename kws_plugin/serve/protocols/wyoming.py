@@ -79,12 +79,10 @@ class _Client:
     async def _listen(self, first: Event) -> Event | None:
         """One stream. Returns the event that ended it, if that still needs an answer."""
         form, origin = _format(first), first.data.get("timestamp")
-        origin, is_abandoned, has_woken = origin if isinstance(origin, int) else 0, False, False
+        origin, is_abandoned = origin if isinstance(origin, int) else 0, False
 
         async def tell(hit: StoredHit) -> None:
-            nonlocal has_woken
-            if hit.rule is None and not is_abandoned:
-                has_woken = True
+            if not is_abandoned:
                 await self.send(Detection(hit.query, origin + round(1000 * hit.end)))
 
         host, port, *_ = self._writer.get_extra_info("peername")
@@ -97,7 +95,7 @@ class _Client:
             # The client would take a late detection for one in the stream that it has now begun.
             is_abandoned = bool(event and event.type == "audio-start")
         if event and event.type == "audio-stop":
-            return None if has_woken else event
+            return None if stream.hits else event
         return event
 
     async def _next_of_audio(self) -> Event | None:

@@ -9,6 +9,7 @@ from kws_plugin.serve.store.hits import Hits
 from kws_plugin.serve.store.locations import open_database
 from kws_plugin.serve.store.marks import Marks
 from kws_plugin.serve.store.migrations import bring_to_format
+from kws_plugin.serve.store.recordings import Recordings
 from kws_plugin.serve.store.streams import Streams
 from kws_plugin.serve.store.terms import Terms
 
@@ -27,6 +28,7 @@ class Store:
             raise
         self.terms, self.hits, self.streams = Terms(database), Hits(database), Streams(database)
         self.marks, self.deliveries = Marks(database), Deliveries(database)
+        self.recordings = Recordings(database, self.streams)
 
     def forget_the_old(self, clip_days: float, hit_days: float | None) -> None:
         """With no days for clips, no audio at all is kept. With None, hits are kept for ever."""

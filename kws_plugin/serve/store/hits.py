@@ -148,7 +148,7 @@ class Hits:
     def by_query(self) -> dict[str, int]:
         with self._database.reading() as connection:
             counts = select(hits.c.query, func.count()).group_by(hits.c.query).order_by(hits.c.query)
-            return dict(connection.execute(counts).tuples().all())
+            return dict(connection.execute(counts).all())
 
     def forget_clips(self, stored_before: float) -> None:
         """The time is in seconds since 1970."""

@@ -33,7 +33,7 @@ class Marks:
         with self._database.reading() as connection:
             for start in range(0, len(ids), _AT_ONCE):
                 rows = select(marks.c.hit, marks.c.mark).where(marks.c.hit.in_(ids[start : start + _AT_ONCE]))
-                found |= dict(connection.execute(rows).tuples().all())
+                found |= dict(connection.execute(rows).all())
         return found
 
     def page(self, queries: Sequence[str] = (), limit: int | None = None, offset: int = 0) -> list[Mark]:

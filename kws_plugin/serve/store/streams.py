@@ -24,8 +24,7 @@ from kws_plugin.serve.names import folded
 from kws_plugin.serve.records import StreamState
 from kws_plugin.serve.store.database import Database, distinct_values, put
 from kws_plugin.serve.store.filters import StreamFilter, stream_tests
-from kws_plugin.serve.store.hits import Found, insert_hits
-from kws_plugin.serve.store.tables import deliveries, hits, recordings, servers, stream_fields, streams
+from kws_plugin.serve.store.tables import deliveries, hits, servers, stream_fields, streams
 
 SILENT_SECONDS = 10  # a server that has not been heard from for so long is taken for dead
 _AT_ONCE, _MOST_CHOICES = 500, 100
@@ -38,23 +37,7 @@ class Streams:
     def put(self, *states: StreamState) -> None:
         """As they start, and as they end."""
         with self._database.writing() as connection:
-            self._put(connection, states)
-
-    def add_recording(
-        self, key: str, state: StreamState, found: Sequence[Found], webhooks: Sequence[str]
-    ) -> bool:
-        """With all its hits. Returns False, and stores nothing, if one with this key was added before."""
-        with self._database.writing(in_turn=True) as connection:
-            if connection.scalar(select(recordings.c.id).where(recordings.c.id == key)):
-                return False
-            connection.execute(insert(recordings).values(id=key, file=state.stream))
-            insert_hits(connection, found, webhooks)
-            self._put(connection, [state])
-        return True
-
-    def recording_keys(self) -> set[str]:
-        with self._database.reading() as connection:
-            return set(connection.scalars(select(recordings.c.id)))
+            self.put_in(connection, states)
 
     def get(self, stream_id: str) -> StreamState | None:
         with self._database.reading() as connection:
@@ -77,7 +60,7 @@ class Streams:
         """The newest first: the id, the start in milliseconds since 1970, and the seconds."""
         rows = select(streams.c.id, streams.c.started, streams.c.seconds).where(*stream_tests(wanted))
         with self._database.reading() as connection:
-            return list(connection.execute(rows.order_by(streams.c.started.desc())).tuples())
+            return [tuple(row) for row in connection.execute(rows.order_by(streams.c.started.desc()))]
 
     def count(self, wanted: StreamFilter) -> int:
         with self._database.reading() as connection:
@@ -137,7 +120,7 @@ class Streams:
                 for column in stream_fields.c.stream, streams.c.id:
                     connection.execute(delete(column.table).where(column.in_(ids)))
 
-    def _put(self, connection: Connection, states: Sequence[StreamState]) -> None:
+    def put_in(self, connection: Connection, states: Sequence[StreamState]) -> None:
         rows = [
             state.model_dump(include={"id", "source", "server", "seconds", "hits", "fields"})
             | {

@@ -175,4 +175,7 @@ recordings = Table(
     metadata,
     Column("id", _Text, primary_key=True),
     *_required(_Text, "file"),
+    *_required(BigInteger, "size", "modified"),
+    *_required(_Text, "digest", "sample", "stream_id"),
+    Index("recordings_by_digest", "digest"),
 )
