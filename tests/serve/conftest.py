@@ -6,6 +6,7 @@ import soundfile
 from kws_plugin.archive.build.indexing import add_recordings
 from tests.support.calls import MODEL, RATE, call, spotted
 from tests.support.server import essentials, serving
+from tests.support.stores import new_database, postgres_url
 
 
 @pytest.fixture(autouse=True)
@@ -43,3 +44,15 @@ def archive(spoken, tmp_path_factory):
     soundfile.write(folder / "call.wav", spoken, RATE)
     assert not add_recordings(folder / "calls.kws", [folder / "call.wav"], model=MODEL, nj=1).errors
     return folder / "calls.kws"
+
+
+@pytest.fixture
+def postgres():
+    with new_database(postgres_url()) as url:
+        yield url
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def location(request):
+    """Of an empty store, in each database."""
+    return request.getfixturevalue("store" if request.param == "sqlite" else "postgres")

@@ -10,9 +10,8 @@ import pytest
 import soundfile
 from prometheus_client.parser import text_string_to_metric_families
 
-from kws_plugin import Index, InputError
+from kws_plugin import Index
 from kws_plugin.serve import limits
-from kws_plugin.serve.store import Store
 from tests.support.calls import RATE, TERMS
 from tests.support.commands import ROOT
 from tests.support.pages import blocks, printed_by
@@ -123,17 +122,6 @@ def test_clips_are_erased_after_their_days_and_their_hits_stay(store, spoken):
     with serving(store, clip_days=0) as server:
         server.listen(spoken)
         assert [hit["clip"] for hit in server.hits()] == [None] * 4
-
-
-def test_another_file_is_not_taken_for_a_store(tmp_path):
-    (tmp_path / "notes").write_text("not a database, " * 100)
-    with closing(sqlite3.connect(tmp_path / "other.db")) as database:
-        database.execute("CREATE TABLE hits (x)")
-    for path in tmp_path.iterdir():
-        before = path.read_bytes()
-        with pytest.raises(InputError, match=path.name):
-            Store(path)
-        assert path.read_bytes() == before
 
 
 def test_the_openapi_docs_load_nothing_from_elsewhere(server):

@@ -1,77 +1,59 @@
 """Nothing that was announced is lost."""
 
 import json
-import os
-import re
 import sqlite3
-import subprocess
-from contextlib import closing, contextmanager
+from contextlib import closing
 
 import pytest
-from standardwebhooks import Webhook
 
 from kws_plugin.serve.settings import Secrets
-from tests.support.calls import MODEL, RATE, TERMS
-from tests.support.commands import KWS
-from tests.support.server import CALL, Client, audiosocket_call, essentials, frame, serving, until
-from tests.support.stations import web_server
-
-SECRET = "whsec_" + "c2VjcmV0" * 4
-
-
-def receiver(taken, status=lambda _: 204, port=0):
-    def answer(request):
-        body = request.rfile.read(int(request.headers["content-length"]))
-        hit = Webhook(SECRET).verify(body, dict(request.headers))
-        assert request.headers["webhook-id"] == hit["id"]
-        if (code := status(hit)) < 300:
-            taken.append(hit)
-        return code
-
-    return web_server(answer, port)
-
-
-@contextmanager
-def process(folder, webhook):
-    options = [
-        "--model",
-        MODEL,
-        *(f"-q{term}" for term in TERMS),
-        "--webhook",
-        webhook,
-        "--port=0",
-        "--audiosocket=0",
-    ]
-    environment = os.environ | {"KWS_WEBHOOK_SECRET": SECRET}
-    with subprocess.Popen(
-        [*KWS, "serve", *options], cwd=folder, env=environment, stderr=subprocess.PIPE
-    ) as running:
-        try:
-            places = (int(match[1]) for line in running.stderr if (match := re.search(rb"0\.1:(\d+)$", line)))
-            with Client({"port": next(places), "audiosocket": next(places)}) as client:
-                yield running, client
-        finally:
-            running.kill()
+from tests.support.calls import RATE
+from tests.support.server import (
+    CALL,
+    SECRET,
+    audiosocket_call,
+    essentials,
+    frame,
+    process,
+    receiver,
+    serving,
+    until,
+)
 
 
 def test_after_kill_9_announced_hits_are_there_and_sigterm_ends_a_running_call(tmp_path, spoken, expected):
     taken = []
     with receiver(taken) as place:  # which is then down
         url = f"http://{place}/hook"
-    with process(tmp_path, url) as (first, server), server.socket(f"/api/listen?rate={RATE}") as socket:
+    with (
+        process(tmp_path, "--webhook", url) as (first, server),
+        server.socket(f"/api/listen?rate={RATE}") as socket,
+    ):
         socket.recv()
         socket.send(spoken.tobytes())
         announced = json.loads(socket.recv())
-        first.kill()
+        with server.tcp("port") as upload:
+            upload.sendall(
+                b"POST /api/uploads HTTP/1.1\r\nHost: localhost\r\nContent-Length: 90000000\r\n\r\n"
+            )
+            upload.sendall(bytes(30_000_000))  # more than the sockets hold, so it is being saved
+            first.kill()
+            first.wait()
+    assert sum(path.stat().st_size for path in tmp_path.rglob("*")) < 2_000_000, "the upload is left behind"
     del announced["type"]
-    with process(tmp_path, url) as (second, server), receiver(taken, port=int(place.split(":")[1])):
+    with (
+        process(tmp_path, "--webhook", url) as (second, server),
+        receiver(taken, port=int(place.split(":")[1])),
+    ):
         assert server.hits() == [announced] == until(lambda: taken)
+        assert server.get(f"/api/streams/{announced['stream_id']}").json()["ended"]
         assert server.get(announced["clip"]).content.startswith(b"RIFF")
         with server.tcp("audiosocket") as call:
             call.sendall(audiosocket_call(spoken))
             until(lambda: [s for s in server.get("/api/streams").json() if s["seconds"] > 6.44])
             second.terminate()
-            assert b"Traceback" not in second.stderr.read()
+            second.wait()
+    assert "Traceback" not in (tmp_path / "log").read_text()
     assert not list(tmp_path.rglob("*-wal"))
     assert essentials(taken[1:]) == expected and {hit["stream"] for hit in taken[1:]} == {str(CALL)}
 

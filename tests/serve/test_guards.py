@@ -96,6 +96,8 @@ def test_twilio_needs_the_signature_that_its_own_library_makes(guarded, store):
     assert (
         handshake(guarded, "/twilio", signed(url)) == handshake(guarded, "/twilio", signed(f"{url}/")) == 101
     )
+    assert handshake(guarded, "/twilio/", signed(f"{url}/")) == 101
+    assert handshake(guarded, "/twilio/", {}) == 403
     for headers in {}, signed(url, "another account"), signed("wss://other.example.org/twilio"):
         assert handshake(guarded, "/twilio", headers) == 403
     assert (
