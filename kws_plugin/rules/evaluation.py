@@ -115,11 +115,15 @@ class Scene:
     def _is_open(self, node: Node, until: float) -> bool:
         """Whether hits that are still to come could give it a place that starts by this second."""
         until += 0 if isinstance(node, Said) else reach(node, LONGEST_HIT)
-        return any(
-            said.last < math.inf
-            or min(said.first, until) + (said.script.longest if said.script else 0) >= self._settled
-            for said in leaves(node)
-        )
+        return any(self._may_start(said, min(said.first, until)) for said in leaves(node))
+
+    def _may_start(self, said: Said, latest: float) -> bool:
+        if said.last < math.inf or latest >= self._settled:
+            return True
+        if not (script := said.script) or latest + script.longest < self._settled:
+            return False
+        ends = (hit.end for term in script.pieces for hit in self._hits.get(term, ()))
+        return max(ends, default=-math.inf) + script.longest_gap >= self._settled
 
     def _said(self, said: Said) -> Sequence[Place]:
         if script := said.script:

@@ -21,6 +21,7 @@ _GOES_ON = re.compile(r"(AND|OR|NEAR|THEN|ON|IN)\b[^=:]*?(?=[\"“«(]|$)|\)")
 _IS_OPEN = re.compile(r"(\b(AND|OR|NOT|ABOUT)|/\d+|[(=:\\])$")
 _MARK = re.compile(r"([-*•–]|\d{1,3}[.)])\s+")
 _COMMENT = re.compile(r"""("(?:\\.|[^"\\])*"|“[^”]*”|«[^»]*»|(?<!\w)'[^']*')|(?:^|\s)(?:#|//).*""")
+_FENCE = re.compile(r"(?m)^(```\w*|---) *$")  # as Markdown and YAML have around a list
 _AS_CELL = re.compile(r'"((?:[^"]|"")*""(?:[^"]|"")*)"[,;\t]*')
 _RULE_HEADING = re.compile(r"rules?|r[eè]gles?|expression|condition", re.IGNORECASE)
 _NAME_HEADING = re.compile(r"(rule )?(name|nom|label|title|category|id)", re.IGNORECASE)
@@ -52,6 +53,7 @@ def read_rules(path: str | PathLike[str]) -> list[Rule]:
         path: a file with `NAME = RULE` on each line, or a table with the headings `name` and `rule`.
     """
     text, rules = read_text(path := Path(path), MAX_FILE_BYTES), dict[str, Rule]()
+    text = _FENCE.sub("", text)
     entries = (
         _json_entries(text, path) if re.match(r"\s*\{\s*[\"}]", text) else _table(text, path) or _lines(text)
     )
@@ -82,7 +84,7 @@ def _lines(text: str) -> list[_Entry]:
     entries: list[_Entry] = []
     for number, typed in enumerate(text.split("\n"), 1):
         line = _COMMENT.sub(lambda match: match[1] or "", _unwrapped(typed.strip())).strip()
-        if not line or line == "---":
+        if not line:
             continue
         first, _, before = entries[-1] if entries else (None, None, "")
         is_named = any(pattern.fullmatch(line) for pattern in _NAMED[:3])

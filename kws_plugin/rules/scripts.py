@@ -63,6 +63,11 @@ class Script:
         """In seconds, the most that saying it may take."""
         return len(self.words) * (_LONGEST_PAUSE + 2 * _WORD_SECONDS)
 
+    @property
+    def longest_gap(self) -> float:
+        """In seconds, between two words that are heard, if all the others are not."""
+        return _LONGEST_PAUSE + _WORD_SECONDS * len(self.words)
+
     def matches(self, hits: Mapping[str, Sequence[RuleHit]], transcribed: Transcribed | None) -> list[Match]:
         """In order of time, near misses too. A transcript adds the words that are in no pair."""
         by_channel = defaultdict[int, list[_Piece]](list)
@@ -84,7 +89,7 @@ class Script:
             for n in range(piece.first, piece.after):
                 chances[n], is_heard[n] = max(chances[n], piece.score), is_heard[n] or piece.accepted
         start, end, left = chain[0].start, chain[-1].end, count - chain[-1].after
-        settled = end + _LONGEST_PAUSE + _WORD_SECONDS * count if not is_heard[-1] else -math.inf
+        settled = end + self.longest_gap if not is_heard[-1] else -math.inf
         if transcribed and not all(is_heard):
             words = transcribed(channel, start - _WORD_SECONDS * chain[0].first, end + _WORD_SECONDS * left)
             text, keys = " ".join(word[0] for word in words), [_key(word[0]) for word in words]

@@ -164,6 +164,7 @@ def test_a_stream_fires_once_just_where_the_whole_recording_holds(seconds, count
         ('"a" THEN/20 "b"', 26),
         ('NOT "b" IN FIRST 20', 33),
         ('"a" THEN/5 NOT "b"', 28),
+        ('NOT ABOUT "one two three four" IN FIRST 20', 33),
         ('NOT "c"', 100),
         ('"b" IN LAST 80', 100),
         ('"a" AND NOT "c"', 100),

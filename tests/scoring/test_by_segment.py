@@ -31,4 +31,8 @@ def test_one_command_scores_a_model_on_lhotses_manifests_with_the_terms_of_a_see
         main(list(map(str, [*options, "--seed", seed, "--kwlist", tmp_path / name])))
     assert (tmp_path / "a").read_text() == (tmp_path / "b").read_text() != (tmp_path / "c").read_text()
     row = json.loads(capsys.readouterr().out.splitlines()[0])
-    assert (row["seed"], row["terms"], row["precision"]) == (1, 5, 1) and row["recall"] > 0.8 and row["occurrences"] >= 5
+    assert (
+        (row["seed"], row["terms"], row["precision"]) == (1, 5, 1)
+        and row["recall"] > 0.8
+        and row["occurrences"] >= 5
+    )

@@ -95,7 +95,9 @@ class MetadataTable:
             raise InputError(
                 self.path, "there are more cells than headings: quote any that has the separator", line
             )
-        return line, [_unguarded(cell) for cell in cells] + [""] * (len(self._headings) - len(cells))
+        return line, [_unguarded(" ".join(cell.split())) for cell in cells] + [""] * (
+            len(self._headings) - len(cells)
+        )
 
     def _date_columns(self) -> tuple[int | None, int | None]:
         """That of the date, and that of the time of day if it is apart."""
