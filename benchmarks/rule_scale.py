@@ -28,10 +28,11 @@ from kws_plugin.archive.store.segments import Segment, write_segment
 
 def repeat_index(source: Path, target: Path, hours: float) -> None:
     """Up to so many hours of channels. Each copy has a day of its own, and one of seven agents."""
+    shutil.copy(source, target)
     with (
         closing(IndexFile(source)) as file,
         file.reading() as searcher,
-        closing(database.connect(shutil.copy(source, target) and target)) as connection,
+        closing(database.connect(target)) as connection,
         database.transaction(connection, target, writing=True),
     ):
         reader, tables = searcher.reader, Tables(connection)

@@ -105,7 +105,7 @@ def _cell(file: str, verdict: Verdict, index: Index, player: Player) -> str:
         placed = _placed(file, hit)
         if hit.missing:
             text = (
-                f"“{escape(hit.heard)}”. " * bool(hit.heard)
+                f"“{escape(hit.heard)}”<br>" * bool(hit.heard)
                 + f"Not heard: <del>{escape(' '.join(hit.missing))}</del>"
             )
         else:

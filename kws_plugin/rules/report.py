@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from itertools import chain, islice, repeat
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ from kws_plugin.archive.query.index import Index
 from kws_plugin.archive.query.index_file import QueryError
 from kws_plugin.errors import InputError
 from kws_plugin.rules.evaluation import Scene
-from kws_plugin.rules.lists import distinct_rules
+from kws_plugin.rules.lists import MAX_RULES, distinct_rules
 from kws_plugin.rules.rule import Rule
 from kws_plugin.rules.tree import leaves
 from kws_plugin.rules.verdict import LEAST_SCORE, RuleHit, Verdict
@@ -101,13 +101,21 @@ def _judged(
     verified: Callable[[str, str], list[RuleHit]] | None,
 ) -> Judged:
     scene = Scene(hits, recording.seconds, transcribed=partial(channel_words, index, recording.file))
-    verdicts = {rule.name: scene.verdict(rule) for rule in rules}
+    said = {term for term, own in hits.items() if own}
+    verdicts = {
+        rule.name: _in_silence(rule) if said.isdisjoint(rule.terms) else scene.verdict(rule) for rule in rules
+    }
     if verified:
         doubted = {term for rule in rules if verdicts[rule.name].unsure for term in rule.terms if hits[term]}
         if doubted:
             again = hits | {term: verified(recording.file, term) for term in doubted}
             return _judged(index, recording, rules, again, None)
     return Judged(recording.file, recording.seconds, verdicts)
+
+
+@lru_cache(MAX_RULES)
+def _in_silence(rule: Rule) -> Verdict:
+    return Scene({}, 0).verdict(rule)
 
 
 def check_channels(rule: Rule, channels: Mapping[str, int]) -> None:

@@ -16,23 +16,17 @@ from kws_plugin.text.normalise import plain_typography, without_accents
 MAX_SCRIPT_WORDS = 60
 _SHARE = 2 / 3  # of its words, which must be heard
 _LEAST_SHARE = 0.3  # of a near miss
+_SHARE_WORTH_READING = 0.4  # under it, the transcript's stray words would seldom make up the rest
 _MISHEARD = 0.15  # the chance that a word was said though it was not heard, amid others that were
 _LONGEST_PAUSE, _WORD_SECONDS = 4.0, 0.5
 _LEAST_LETTERS = 3  # of a first or a last word that is also listened for alone
 _BLANK = re.compile(r"\[[^]]*]|\{[^}]*}|<[^>]*>|_{2,}")  # as in "my name is [name]"
 _WORD = re.compile(r"[$€£]?\w(?:[^\s/()|*~\\–—…]*[\w%])?")
 
+# A pair's or a word's hit: its times, its range of the script's words, its score and whether it is accepted.
+_Piece = tuple[float, float, int, int, float, bool]
 # A transcript's words, from a channel and two times: each one's text, start, end and score.
 Transcribed = Callable[[int, float, float], Sequence[tuple[str, float, float, float | None]]]
-
-
-class _Piece(NamedTuple):
-    start: float
-    end: float
-    first: int  # of the script's words
-    after: int
-    score: float
-    accepted: bool
 
 
 class Match(NamedTuple):
@@ -74,7 +68,9 @@ class Script:
         for term, ranges in self.pieces.items():
             for _, channel, start, end, score, accepted, _, _ in hits.get(term, ()):
                 for first, after in ranges:
-                    by_channel[channel].append(_Piece(start, end, first, after, score, accepted))
+                    by_channel[channel].append((start, end, first, after, score, accepted))
+        if not by_channel:
+            return []
         found = (
             self._match(chain, channel, transcribed)
             for channel, pieces in by_channel.items()
@@ -85,13 +81,17 @@ class Script:
     def _match(self, chain: list[_Piece], channel: int, transcribed: Transcribed | None) -> Match:
         count, text = len(self.words), ""
         chances, is_heard = [_MISHEARD] * count, [False] * count
-        for piece in chain:
-            for n in range(piece.first, piece.after):
-                chances[n], is_heard[n] = max(chances[n], piece.score), is_heard[n] or piece.accepted
-        start, end, left = chain[0].start, chain[-1].end, count - chain[-1].after
+        for _, _, first, after, score, accepted in chain:
+            for n in range(first, after):
+                if score > chances[n]:
+                    chances[n] = score
+                is_heard[n] |= accepted
+        (start, _, skipped, *_), (_, end, _, reached, *_) = chain[0], chain[-1]
         settled = end + self.longest_gap if not is_heard[-1] else -math.inf
-        if transcribed and not all(is_heard):
-            words = transcribed(channel, start - _WORD_SECONDS * chain[0].first, end + _WORD_SECONDS * left)
+        if transcribed and count * _SHARE_WORTH_READING <= sum(is_heard) < count:
+            words = transcribed(
+                channel, start - _WORD_SECONDS * skipped, end + _WORD_SECONDS * (count - reached)
+            )
             text, keys = " ".join(word[0] for word in words), [_key(word[0]) for word in words]
             for block in LCSseq.editops(list(map(_key, self.words)), keys).as_matching_blocks():
                 for n, word in enumerate(words[block.b : block.b + block.size], block.a):
@@ -119,20 +119,21 @@ def _at_least(needed: int, chances: Sequence[float]) -> float:
 
 def _chains(pieces: list[_Piece], words: int) -> Iterator[list[_Piece]]:
     """Runs of pieces in the script's order. Of those that overlap, the best."""
-    totals, links, oldest = list[float](), list[int](), 0
-    for number, (start, _, first, after, score, _) in enumerate(pieces):
-        while pieces[oldest].end < start - _LONGEST_PAUSE - _WORD_SECONDS * words:
-            oldest += 1
-        best, link = score * (after - first), -1
-        for other in range(oldest, number):
-            _, ended, _, reached, _, _ = pieces[other]
-            if reached < after:
-                total = totals[other] + score * (after - (first if first > reached else reached))
-                pause = (
-                    _LONGEST_PAUSE + _WORD_SECONDS * (first - reached) if first >= reached else _WORD_SECONDS
-                )
-                if total > best and start - ended <= pause:
-                    best, link = total, other
+    totals, links, records = list[float](), list[int](), list[float]()  # the last are the best totals so far
+    for start, _, first, after, score, _ in pieces:
+        whole, link = score * (after - first), -1
+        best, oldest = whole, start - _LONGEST_PAUSE - _WORD_SECONDS * (first + 4)
+        for other in range(len(totals) - 1, -1, -1):
+            started, ended, _, reached, _, _ = pieces[other]
+            if records[other] + whole <= best or started < oldest:
+                break
+            if reached <= first:
+                total, pause = totals[other] + whole, _LONGEST_PAUSE + _WORD_SECONDS * (first - reached)
+            else:
+                total, pause = totals[other] + score * (after - reached), _WORD_SECONDS
+            if reached < after and total > best and start - ended <= pause:
+                best, link = total, other
+        records.append(best if not records or best > records[-1] else records[-1])
         totals.append(best)
         links.append(link)
     is_taken = [False] * len(pieces)

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 LEAST_SCORE = 0.02  # of a near miss that counts toward a rule's probability
-_SURE = 0.8
+_DOUBTFUL, _SURE = 0.2, 0.8
 
 
 class RuleHit(NamedTuple):
@@ -78,4 +78,4 @@ class Verdict(NamedTuple):
 
 
 def is_unsure(holds: bool, score: float) -> bool:
-    return (score if holds else round(1 - score, 6)) < _SURE
+    return score < _SURE if holds else score > _DOUBTFUL

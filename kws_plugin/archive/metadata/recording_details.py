@@ -54,8 +54,8 @@ def tagged_date(path: str) -> str:
         open(path, "rb") as stream,
         av.open(stream, "r", options=options, metadata_errors="replace") as container,
     ):
-        for owner in (*container.streams.audio[:1], container):  # Ogg keeps them with the stream
-            tags |= {name.lower(): text for name, text in owner.metadata.items()}
+        own = [track.metadata for track in container.streams.audio[:1]]  # where Ogg keeps them
+        tags = {name.lower(): text for some in (*own, container.metadata) for name, text in some.items()}
     for text in filter(None, map(tags.get, _DATE_TAGS)):
         with suppress(ValueError, OverflowError, OSError):
             date = parse_date(text)

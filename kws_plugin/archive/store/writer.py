@@ -161,7 +161,8 @@ class Writer:
         if text := entry.text:
             numbers = self._word_numbers(tables, text.spellings)
             rows = list(packing.text_rows(text, numbers, start))
-            columns |= {name: {row[0]: row[n] for row in rows} for n, name in ((1, "text"), (2, "sounds"))}
+            columns["text"] = {block: words for block, words, _ in rows}
+            columns["sounds"] = {block: sounds for block, _, sounds in rows}
             columns["written"] = dict(packing.written_rows(text, start))
             postings.append(packing.text_postings(text, numbers, start))
         elif not self._alphabet.tokens:
