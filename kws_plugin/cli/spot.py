@@ -26,6 +26,9 @@ _OF_ONE_RECORDING = ("vtt", "audacity")
 @example_option
 @rule_options
 @click.option(
+    "--rearm", type=click.FloatRange(0), metavar="SECONDS", help="Let a rule fire again after so long."
+)
+@click.option(
     "--format",
     "style",
     type=click.Choice(["text", "jsonl", "csv", "kwslist", *_OF_ONE_RECORDING]),
@@ -59,6 +62,7 @@ def spot(
     example_options: tuple[str, ...],
     rule_texts: tuple[str, ...],
     rules_file: Path | None,
+    rearm: float | None,
     style: str,
     thresholds: tuple[str, ...],
     clips: Path | None,
@@ -111,6 +115,7 @@ def spot(
     from kws_plugin.models.whisper_model import LiveModel
     from kws_plugin.monitor.first_run import with_rescorers_soon
     from kws_plugin.monitor.job import SpotJob, SpotSettings
+    from kws_plugin.terms.queries import numbered
 
     loaded: LiveModel
     if has_audio or examples:
@@ -122,15 +127,16 @@ def spot(
 
         asked = learn_queries(loaded, asked, examples)
     if explain:
+        of_rules = numbered(term for rule in rules for term in rule.terms)
         can_be_said = print_explanations(
-            asked, ways, loaded.lexicon, loaded.writes_letters, alone=not has_audio
+            [*of_rules, *asked], ways, loaded.lexicon, loaded.writes_letters, alone=not has_audio
         )
         if not has_audio:
             sys.exit(0 if can_be_said else 1)
     output = SpotOutput(style, with_clips=clips is not None)
     for error in empty_folders:
         output.error(error)
-    settings = SpotSettings(usual, ways, style == "kwslist", clips, rules)
+    settings = SpotSettings(usual, ways, style == "kwslist", clips, rules, rearm)
     job = SpotJob(
         loaded, asked, settings, output.hits, output.error, output.near_miss if near_misses else None
     )

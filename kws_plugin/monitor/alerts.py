@@ -22,8 +22,11 @@ class Alert(Hit):
 class Alerts:
     """`shown` has the terms that were asked for themselves. Only rules see the hits of others."""
 
-    def __init__(self, name: str, channels: int, rules: Sequence[Rule], shown: Collection[str]) -> None:
-        self._name, self._shown, self._watcher = name, shown, RuleWatcher(rules)
+    def __init__(
+        self, name: str, channels: int, rules: Sequence[Rule], shown: Collection[str], rearm: float | None
+    ) -> None:
+        self._name, self._shown, self._watcher = name, shown, RuleWatcher(rules, rearm=rearm)
+        self._terms = {rule.name: rule.terms for rule in rules}
         for rule in rules:
             check_channels(rule, {name: channels})
 
@@ -31,9 +34,13 @@ class Alerts:
         """What to give. `is_whole` says that all the source has been heard: only then is a word absent."""
         fired = self._watcher.feed((hit for hit, _ in found), now)
         fired += self._watcher.finish(now) if is_whole else []
-        return [pair for pair in found if pair[0].query in self._shown] + [
-            (self._alert(v), None) for v in fired
-        ]
+        alerts = [(self._alert(verdict), self._clip(verdict, found)) for verdict in fired]
+        return [*(pair for pair in found if pair[0].query in self._shown), *alerts]
+
+    def _clip(self, verdict: Verdict, found: Found) -> bytes | None:
+        """That of the hit which made it fire, if one did."""
+        clips = (clip for hit, clip in reversed(found) if clip and hit.query in self._terms[verdict.rule])
+        return next(clips, None) if verdict.hits else None
 
     def _alert(self, verdict: Verdict) -> Alert:
         heard, now = [hit for hit in verdict.hits if hit.accepted], verdict.emitted or 0.0

@@ -33,6 +33,7 @@ class SpotSettings:
     list_rejected: bool = False  # give what scores below the threshold too, as a kwslist has it
     clips: Path | None = None  # the folder for the audio of each hit
     rules: Sequence[Rule] = ()  # each that fires is given as an `Alert`, among the hits
+    rearm: float | None = None  # as for `RuleWatcher`
 
 
 class SpotJob:
@@ -115,7 +116,7 @@ class SpotJob:
 
     def _listen(self, source: Source, stop: threading.Event) -> float:
         name, audio = source.name, source.open(stop)
-        alerts = Alerts(name, audio.channels, self._rules, self.thresholds)
+        alerts = Alerts(name, audio.channels, self._rules, self.thresholds, self._settings.rearm)
         tell = partial(self._tell, name) if self._on_near_miss else None
         listener = Listener(self._model, name, audio.rate, self._listening, tell)
         total, done, failure = audio.length and audio.length // audio.rate, 0, None

@@ -34,8 +34,9 @@ class Heard(Protocol):
 class _Watched:
     """A rule that has not fired. What is too old to change is kept as one place for each of its atoms."""
 
-    def __init__(self, rule: Rule, delay: float | None) -> None:
+    def __init__(self, rule: Rule, delay: float | None, start: float = -math.inf) -> None:
         self.rule, self.hits = rule, {term: list[RuleHit]() for term in rule.terms}
+        self.start = start  # earlier hits do not count
         self.has_absence = any(isinstance(node, Not) for node in walk(rule.tree))
         self.is_timed = self.has_absence or any(said.script for said in leaves(rule.tree))
         usual = _NUMBER_DELAY if any("{" in term for term in rule.terms) else _DELAY
@@ -69,16 +70,19 @@ class _Watched:
 
 
 class RuleWatcher:
-    """Fires each rule at most once on one stream, as soon as it holds and no later audio can undo that.
+    """Fires each rule on one stream, as soon as it holds and no later audio can undo that.
 
     Args:
         rules: what it watches for.
         delay: the most seconds from a hit's start to its arrival, for which an absence waits. The default
             suits a `Spotter`.
+        rearm: so many seconds after it has fired, a rule with no NOT starts afresh. By default it fires once.
     """
 
-    def __init__(self, rules: Iterable[Rule] = (), delay: float | None = None) -> None:
-        self._delay, self._now, self._checked = delay, 0.0, 0.0
+    def __init__(
+        self, rules: Iterable[Rule] = (), delay: float | None = None, rearm: float | None = None
+    ) -> None:
+        self._delay, self._rearm, self._now, self._checked = delay, rearm, 0.0, 0.0
         self._rules, self._waiting = dict[str, Rule](), dict[str, _Watched]()
         for rule in rules:
             self.add(rule)
@@ -122,7 +126,7 @@ class RuleWatcher:
                 hit.query, hit.channel, hit.start, hit.end, hit.score, hit.accepted, getattr(hit, "heard", "")
             )
             for name, watched in self._waiting.items():
-                if hit.query in watched.hits:
+                if hit.query in watched.hits and hit.start >= watched.start:
                     insort(watched.hits[hit.query], own, key=attrgetter("start"))
                     due.add(name)
         if now >= self._checked + _CHECK_SECONDS:
@@ -145,5 +149,7 @@ class RuleWatcher:
         verdicts = (self._waiting[name].verdict(self._now, has_ended) for name in names)
         fired = [verdict._replace(emitted=round(self._now, 3)) for verdict in verdicts if verdict.holds]
         for verdict in fired:
-            del self._waiting[verdict.rule]
+            watched = self._waiting.pop(verdict.rule)
+            if self._rearm is not None and not watched.has_absence:
+                self._waiting[verdict.rule] = _Watched(watched.rule, self._delay, self._now + self._rearm)
         return fired

@@ -185,6 +185,17 @@ def test_a_long_stream_keeps_few_hits_and_still_remembers_its_start():
     assert [(one.query, one.start) for one in fired.hits] == [("a", 0), ("b", 19_995), ("c", 20_004)]
 
 
+def test_a_rearmed_rule_fires_again_on_new_evidence_alone():
+    rules = RuleWatcher([Rule("r", '"a" AND "b"'), Rule("absent", 'NOT "c" IN FIRST 1')], rearm=20)
+    said = {0: "a", 10: "b", 20: "a", 40: "b", 50: "a", 60: "b"}
+    fired = [one for t, term in said.items() for one in rules.feed([hit(term, t)], t + 1)] + rules.finish(99)
+    assert [(one.rule, [own.start for own in one.hits]) for one in fired] == [
+        ("r", [0, 10]),
+        ("absent", []),
+        ("r", [40, 50]),
+    ]
+
+
 def test_an_absence_is_not_claimed_of_a_stream_whose_start_was_missed():
     rules = RuleWatcher()
     rules.feed([], 5)
