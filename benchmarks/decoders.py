@@ -53,7 +53,8 @@ def main() -> None:
     terms = {n: (words, given.model.spell_term(words, given.lexicon)) for n, words in enumerate(asked)}
     with tempfile.TemporaryDirectory() as name:
         lang, out = Path(name, "lang"), Path(name, "biased")
-        model_lang(recogniser, terms).write(lang)
+        more = {word: ways for term in terms.values() for word, ways in zip(*term, strict=True)}
+        model_lang(recogniser, more).write(lang)
         write_biased_lang(
             Speller(lang, "en", {}), given.trigram, asked, settings.alphas, settings.unknown_word_score, out
         )
@@ -61,7 +62,7 @@ def main() -> None:
         fst = kaldifst.StdVectorFst.read(str(out / "HLG.fst"))
     decoder = Decoder(recogniser, 200)
     for number, (term, spellings) in terms.items():
-        decoder.overlay.add(number, term, dict(zip(term, spellings, strict=True)))
+        decoder.overlay.add(number, [[word] for word in term], dict(zip(term, spellings, strict=True)))
 
     def by_k2(frames: np.ndarray) -> list[str]:
         span = torch.tensor([[0, 0, len(frames)]], dtype=torch.int32)

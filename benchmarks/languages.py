@@ -20,12 +20,11 @@ from peers import RATE, load_peer
 from kws_plugin import Spotter, load_model
 from kws_plugin.audio.reader import open_audio, read_channel
 from kws_plugin.corpus.common_voice import read_clips
+from kws_plugin.detect.scorer import Calibration, Features, fit_weights, probability
 from kws_plugin.files.reading import read_json
 from kws_plugin.files.writing import write_json
-from kws_plugin.live.queries import Wording
-from kws_plugin.live.whisper_search import WhisperSearch
+from kws_plugin.live.chain import Decision
 from kws_plugin.models.whisper_model import MANIFEST, WhisperModel
-from kws_plugin.probability import Calibration, Features, fit_weights, probability
 from kws_plugin.text.espeak import phonetise
 from kws_plugin.text.languages import parse_language
 from kws_plugin.text.normalise import normalise
@@ -105,14 +104,12 @@ def run_peer(sample: Sample, size: str) -> tuple[list[Found], float]:
 
 
 def candidates(sample: Sample) -> list[tuple[Found, Features]]:
-    model, terms = WhisperModel.of(sample.language).with_rescorers(), sample.terms + sample.near
-    search, lexicon = WhisperSearch(model), model.lexicon({})
-    for number, term in enumerate(terms):
-        search.add(number, Wording(tuple(term.split()), lexicon, term))
-    return [
-        (sample.place(terms[one.place.term], one.place.start, one.place.end), one.features)
-        for one in search.push(sample.samples, ended=True)
-    ]
+    model, decided = WhisperModel.of(sample.language).with_rescorers(), list[Decision]()
+    spotter = Spotter(model, sample.terms + sample.near, rate=RATE)
+    spotter._stream().chain.on_decision = decided.append
+    spotter.feed(sample.samples)
+    spotter.finish()
+    return [(sample.place(one.source.query.graph.name, *one.place[1:3]), one.features) for one in decided]
 
 
 def fit(sample: Sample, found: Sequence[tuple[Found, Features]]) -> Calibration:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from kws_plugin.acoustic.mixtures import pack
 from kws_plugin.archive.build.divergence import hmm_divergences, posterior_divergences
 from kws_plugin.detect import alignment
+from kws_plugin.detect.overlap import distinct
 from kws_plugin.errors import InputError
 
 __all__ = ["PhoneAligner", "PhoneMatch", "gmm_divergences", "posterior_divergences"]
@@ -107,5 +108,5 @@ class PhoneAligner:
             float(max_cost),
         )
         found = found[np.isfinite(found["cost"])]
-        kept = np.sort(found[alignment.distinct(found["first"], found["last"], found["cost"])], order="cost")
+        kept = np.sort(found[distinct(found["first"], found["last"], found["cost"])], order="cost")
         return [PhoneMatch(names[first], names[last], cost) for first, last, cost in kept.tolist()]

@@ -13,7 +13,7 @@ from kws_plugin.acoustic.tokens import TOKENS, Tokens, read_tokens
 from kws_plugin.acoustic.topology import BLANK
 from kws_plugin.decode.matches import build_term_tree
 from kws_plugin.decode.settings import DecoderSettings
-from kws_plugin.detect.alignment import distinct
+from kws_plugin.detect.overlap import distinct
 from kws_plugin.errors import InputError
 from kws_plugin.filter.automaton import untrained_filter
 from kws_plugin.filter.cascade import Cascade, passed_spans

@@ -61,13 +61,40 @@ def test_links_lead_to_files_and_headings(page):
             assert not anchor or anchor in anchors, f"{target}#{anchor}"
 
 
-@each([ROOT / "README.md", ROOT / "kws_plugin/models/builtin/README.md"])
-def test_a_repeated_figure_is_one_of_the_results(page):
-    def figures(path):
-        rows = (line for line in path.read_text().splitlines() if line.startswith("|"))
-        return set(re.findall(r"\b[01]\.\d{3}\b", " ".join(rows)))
+def rows(page):
+    """Those of its tables, each by its columns' headings."""
+    for table in re.findall(r"(?m)(?:^\|.*\n)+", page.read_text()):
+        headings, _, *body = (
+            [cell.strip(" `") for cell in row.split("|")[1:-1]] for row in table.splitlines()
+        )
+        yield from (dict(zip(headings, row, strict=False)) for row in body)
 
-    assert figures(page) and figures(page) <= figures(ROOT / "docs/results.md")
+
+# For each row that repeats figures: the systems, and the column of the results.
+REPEATED = {
+    "F, live": (("en", "fr"), "F"),
+    "F of whisper-small's transcript": (("whisper-small-grep",), "F"),
+    "ATWV of an index": ((None,), "ATWV"),
+    "ATWV of the transcript": ((None,), "the peer's ATWV"),
+}
+SETS = {"calls": "calls", "accented English": "accents", "French": "french", "read books": "eval"}
+
+
+@each([ROOT / "README.md", ROOT / "kws_plugin/models/builtin/README.md"])
+def test_a_repeated_figure_is_the_result_of_that_system_on_that_set(page):
+    results, checked = list(rows(ROOT / "docs/results.md")), 0
+    for row in (row for row in rows(page) if row.keys() >= SETS.keys()):
+        label = next(iter(row.values()))
+        systems, column = REPEATED.get(label) or ((re.sub(r"-\d+$", "", label),), "F")
+        for heading, part in (pair for pair in SETS.items() if row[pair[0]]):
+            found = [
+                r[column]
+                for r in results
+                if column in r and (r.get("set"), True) == (part, r.get("system") in systems)
+            ]
+            assert found[:1] == [row[heading]], (label, heading)
+            checked += 1
+    assert checked >= 4
 
 
 def test_the_reference_is_what_the_code_says():

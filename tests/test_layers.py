@@ -5,7 +5,7 @@ from tests.support.commands import ROOT, run
 
 # A package imports only from earlier rows.
 LAYERS = [
-    {"errors", "files", "settings", "parallel", "compiled", "probability", "system"},
+    {"errors", "files", "settings", "parallel", "compiled", "system"},
     {"audio", "text"},
     {"corpus", "acoustic", "lm", "terms"},
     {"detect"},
@@ -32,7 +32,23 @@ def test_imports_run_one_way():
                 assert used == package or level[used] < max(level[package], 1), f"{path} imports {used}"
 
 
-def test_nothing_live_imports_training():
-    code = "import sys, kws_plugin.cli.main, kws_plugin.cli.spot_output; print(*sys.modules)"
-    loaded = set(run(sys.executable, "-c", code).stdout.split())
-    assert "kws_plugin.live.spotter" in loaded and not loaded & {"torch", "lhotse", "kws_plugin.training"}
+def test_nothing_live_imports_training(prompts, tmp_path):
+    """Imports are lazy, so the commands are really run."""
+    audio, index = str(prompts / "conf-onlyperson.wav"), str(tmp_path / "index")
+    commands = [
+        ["spot", "-q", "conference", audio],
+        ["index", index, audio, "--nj", "1"],
+        ["search", index, "-q", "conferences", "--verify"],
+    ]
+    code = f"""import sys, kws_plugin.serve.server
+from kws_plugin.cli.main import kws
+for arguments in {commands}:
+    try:
+        kws(arguments)
+    except SystemExit as end:
+        assert not end.code
+print(*sys.modules)"""
+    done = run(sys.executable, "-c", code)
+    loaded = set(done.stdout.split())
+    assert {"kws_plugin.whisper.model", "kws_plugin.archive.query.verification"} <= loaded, done.stderr
+    assert not loaded & {"torch", "lhotse", "kws_plugin.training"}

@@ -14,7 +14,7 @@ from kws_plugin.archive.build.analysis import Analyser
 from kws_plugin.archive.build.divergence import hmm_divergences, posterior_divergences
 from kws_plugin.archive.build.slots import middle_states
 from kws_plugin.archive.query.fusion import term_threshold
-from kws_plugin.archive.query.index_file import IndexFile, SpelledQuery
+from kws_plugin.archive.query.index_file import IndexFile
 from kws_plugin.archive.query.searcher import Method, Searcher, edit_costs, scored
 from kws_plugin.archive.query.verification import VERIFIED, UnsureHit, evidence, unsure_hits
 from kws_plugin.archive.query.word_search import Found, concatenated
@@ -28,9 +28,11 @@ from kws_plugin.detect import alignment
 from kws_plugin.errors import InputError
 from kws_plugin.models.archive_tuning import ArchiveTuning
 from kws_plugin.parallel import parallel_map
+from kws_plugin.rescore.queue import RecentAudio
 from kws_plugin.rescore.rescorer import Rescorer
 from kws_plugin.scoring.nist import Detection
 from kws_plugin.scoring.reference import Reference
+from kws_plugin.terms.graph import TermGraph
 from kws_plugin.terms.learnt import as_learnt
 
 METHODS: tuple[Method, ...] = ("word", "phone", "fused")
@@ -79,14 +81,14 @@ class Search:
     ) -> None:
         self._tracks, self._reference = tracks, reference
         self._found: dict[str, list[Found]] = {}
-        self._spelled: dict[str, SpelledQuery] = {}
+        self._graphs: dict[str, TermGraph] = {}
         with closing(IndexFile(path)) as index, index.reading() as searcher:
             self._searcher: Searcher = replace(searcher, costs=costs or searcher.costs, best_only=best_only)
             for query in reference.queries:
                 try:
-                    readings, lexicon, _ = self._spelled[query.id] = index.spell(as_learnt(query.text), {})
+                    graph = self._graphs[query.id] = index.graph(as_learnt(query.text), {})
                     self._found[query.id] = [
-                        self._searcher.find(reading.words, lexicon, method) for reading in readings
+                        self._searcher.find(p, graph.lexicon, method) for p in graph.paths
                     ]
                 except InputError as error:
                     log.warning("%s", error)
@@ -122,9 +124,9 @@ class Search:
         """What a search would verify. Each hit's file is the number of its track."""
         for query, readings in self._found.items():
             found = scored(readings, weights)
-            for hit in unsure_hits(self._searcher.reader, self._spelled[query], found):
-                *_, start, end, prior = hit.candidate
-                yield Detection(query, *self._tracks[int(hit.file)], start, end, prior, True), hit
+            for hit in unsure_hits(self._searcher.reader, self._graphs[query], found):
+                start, end = hit.candidate.start, hit.candidate.end
+                yield Detection(query, *self._tracks[int(hit.file)], start, end, hit.prior, True), hit
 
     def _examples(self, weights: dict[str, float]) -> Iterator[tuple[Detection, dict[str, float]]]:
         tracks = self._searcher.reader.tracks
@@ -170,14 +172,8 @@ def _verified(
         by_take[int(hit.file)].append((detection, hit))
 
     def listen(number: int) -> list[Example]:
-        samples = takes[number].samples(rate)
-        return [
-            (
-                detection,
-                evidence(verifier, hit, samples[round(hit.span[0] * rate) : round(hit.span[1] * rate)]),
-            )
-            for detection, hit in by_take[number]
-        ]
+        audio = RecentAudio.of(takes[number].samples(rate), rate)
+        return [(detection, evidence(verifier, hit, audio)) for detection, hit in by_take[number]]
 
     return [example for own in parallel_map(listen, sorted(by_take), nj, "verifying") for example in own]
 

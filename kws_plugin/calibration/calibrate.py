@@ -48,8 +48,8 @@ def _with_spoken_terms(tuning: TuningSet, model: Model) -> TuningSet:
 
 def for_archives(model: Model, tuning: TuningSet, nj: int) -> Model:
     """With Whisper, the reference also gives more terms: its errors are too rare for one list to show."""
-    (analyser, _, verifier), takes = indexer_of(model), tuning.takes
-    if analyser.drafter:
+    analyser, takes = indexer_of(model).analyser, tuning.takes
+    if analyser.writer:
         tuning = with_near_terms(_with_spoken_terms(tuning, model), model)
     rate, sample = analyser.recogniser.model.rate, takes[:: 1 + len(takes) // _DIVERGENCE_TAKES]
     divergences = unit_divergences(analyser, (take.samples(rate) for take in sample))
@@ -62,5 +62,5 @@ def for_archives(model: Model, tuning: TuningSet, nj: int) -> Model:
         path = Path(folder, "index")
         write_index(path, analyser, parallel_map(entry, takes, nj, "recordings"))
         return replace(
-            model, archive=calibrated(path, takes, tuning.reference, analyser.tuning, verifier, nj)
+            model, archive=calibrated(path, takes, tuning.reference, analyser.tuning, analyser.writer, nj)
         )

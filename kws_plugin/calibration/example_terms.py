@@ -10,11 +10,11 @@ import numpy as np
 
 from kws_plugin.calibration.takes import TuningSet
 from kws_plugin.decode.network import Recogniser
+from kws_plugin.detect.phone_match import EVEN_MATCH
 from kws_plugin.examples.example import LONGEST_SECONDS, Example
 from kws_plugin.lm.trigram import Trigram
 from kws_plugin.models.model import Model
 from kws_plugin.scoring.reference import Occurrence, follows
-from kws_plugin.text.distance import phone_distance
 from kws_plugin.text.lexicon import Lexicon
 
 _FEWEST_WORD_PHONES = 3
@@ -47,7 +47,7 @@ def said_by_several(
 
 
 def same_sound(words: Sequence[str], others: Sequence[str], lexicon: Lexicon) -> bool:
-    return list(words) == list(others) or phone_distance(words, others, lexicon) == 0
+    return list(words) == list(others) or EVEN_MATCH.distance(words, others, lexicon) == 0
 
 
 def as_examples(

@@ -6,13 +6,13 @@ from rapidfuzz.distance import Levenshtein
 
 from kws_plugin.calibration.example_terms import as_examples, not_knowing, said_by_several, same_sound
 from kws_plugin.calibration.takes import TuningSet
+from kws_plugin.detect.scorer import Choice
 from kws_plugin.errors import InputError
 from kws_plugin.examples.example import Example
 from kws_plugin.examples.guesses import guess
 from kws_plugin.models.model import Model
 from kws_plugin.models.whisper_model import LiveModel
 from kws_plugin.parallel import parallel_map
-from kws_plugin.probability import Choice
 
 _NAME_EVERY = 3  # one term in so many is taken out of the lexicon, to stand in for a name
 _FEWEST_PHONES = 5

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from kws_plugin.calibration.near_terms import NEAR, NEAR_WEIGHT
+from kws_plugin.detect.scorer import Features, fit_weights
 from kws_plugin.errors import InputError
-from kws_plugin.probability import Features, fit_weights
 from kws_plugin.scoring.measures import best_f
 from kws_plugin.scoring.nist import Detection
 from kws_plugin.scoring.reference import Reference

@@ -7,6 +7,7 @@ import numpy as np
 
 from kws_plugin.compiled import compiled_in_place, inlined
 from kws_plugin.decode.lattice import PAUSE, Frontier, Lattice, at, oldest_arc
+from kws_plugin.detect.overlap import is_same_occurrence
 from kws_plugin.lm.trigram import WORD_BITS, find_sorted
 
 MATCH = np.dtype(
@@ -20,9 +21,9 @@ _NEGLIGIBLE = np.log(1e-9)
 
 
 class TermTree(NamedTuple):
-    """A prefix tree of words. State 0 is the root."""
+    """A chain of states for each term, from the root, which is state 0."""
 
-    keys: np.ndarray  # sorted: state, then word
+    keys: np.ndarray  # sorted: state, then word; one may come several times
     targets: np.ndarray
     terms: np.ndarray  # by state: the term that ends there, or -1
 
@@ -36,21 +37,16 @@ class _Scored(NamedTuple):
     scale: float
 
 
-def build_term_tree(terms: Mapping[int, Sequence[int]]) -> TermTree:
-    """For different sequences of word ids, by term number."""
-    children: dict[int, int] = {}
-    ending = [-1]
-    for term, words in terms.items():
-        state = 0
-        for word in words:
-            state = children.setdefault(state << WORD_BITS | word, len(ending))
-            if state == len(ending):
-                ending.append(-1)
-        ending[state] = term
-    keys = sorted(children)
-    return TermTree(
-        *(np.array(values, np.int64) for values in (keys, [children[key] for key in keys], ending))
-    )
+def build_term_tree(terms: Mapping[int, Sequence[int | Sequence[int]]]) -> TermTree:
+    """By term number: in each place a word's id, or those of several words, any of which will do."""
+    arcs, ending = [], [-1]
+    for term, slots in terms.items():
+        for place, slot in enumerate(slots):
+            state, words = (len(ending) - 1) * (place > 0), slot if isinstance(slot, Sequence) else [slot]
+            arcs += [(state << WORD_BITS | word, len(ending)) for word in words]
+            ending.append(term if place + 1 == len(slots) else -1)
+    keys, targets = np.array(sorted(arcs), np.int64).reshape(-1, 2).T.copy()
+    return TermTree(keys, targets, np.array(ending, np.int64))
 
 
 @inlined
@@ -195,26 +191,29 @@ def _follow_terms(
         root.start, root.forward = at(nodes, arc.source).frame, forward[source]
         row = heads[source]
         while row >= 0:
-            if partial_count == len(partials) or match_count == len(matches):
-                return -1
-            prefix, new = partials[row], partials[partial_count]
-            row = prefix.next
-            new.start, new.best, new.forward = prefix.start, prefix.best and is_best, prefix.forward + score
-            if arc.word == PAUSE:
-                if prefix.state == 0 or end - prefix.end > longest_pause:
-                    continue
-                new.state, new.end = prefix.state, prefix.end
-            else:
-                found = find_sorted(tree.keys, 0, len(tree.keys), prefix.state << WORD_BITS | arc.word)
-                if found < 0:
-                    continue
-                new.state, new.end = tree.targets[found], end
-                if tree.terms[new.state] >= 0:
-                    match = matches[match_count]
-                    match.term, match.start, match.end = tree.terms[new.state], new.start, end
-                    match.posterior, match.best = np.exp(new.forward + backward[target]), new.best
-                    match_count += 1
-            partial_count += _add_partial(partials, partial_count, heads, target)
+            prefix, key = partials[row], partials[row].state << WORD_BITS | arc.word
+            row, is_pause = prefix.next, arc.word == PAUSE
+            goes_on = is_pause and prefix.state > 0 and end - prefix.end <= longest_pause
+            found = -1 if is_pause else find_sorted(tree.keys, 0, len(tree.keys), key)
+            while goes_on or (0 <= found < len(tree.keys) and tree.keys[found] == key):
+                if partial_count == len(partials) or match_count == len(matches):
+                    return -1
+                new = partials[partial_count]
+                new.start, new.best, new.forward = (
+                    prefix.start,
+                    prefix.best and is_best,
+                    prefix.forward + score,
+                )
+                if goes_on:
+                    new.state, new.end, goes_on = prefix.state, prefix.end, False
+                else:
+                    new.state, new.end, found = tree.targets[found], end, found + 1
+                    if tree.terms[new.state] >= 0:
+                        match = matches[match_count]
+                        match.term, match.start, match.end = tree.terms[new.state], new.start, end
+                        match.posterior, match.best = np.exp(new.forward + backward[target]), new.best
+                        match_count += 1
+                partial_count += _add_partial(partials, partial_count, heads, target)
     return match_count
 
 
@@ -235,7 +234,7 @@ def _add_partial(partials: np.ndarray, new_row: int, heads: np.ndarray, node: in
 
 
 def merge_overlapping(matches: np.ndarray) -> np.ndarray:
-    """One match per occurrence: the likeliest, with the posteriors of those that mostly overlap it added."""
+    """One match per occurrence: the likeliest, with the posteriors of those others there added."""
     if len(matches) < 2:
         return matches
     ranked = matches.take(np.argsort(-matches["posterior"], kind="stable"))
@@ -250,9 +249,9 @@ def _merge_ranked(matches: np.ndarray) -> int:
         match = matches[index]
         for earlier in range(count):
             other = matches[earlier]
-            overlap = min(match.end, other.end) - max(match.start, other.start)
-            shorter = min(match.end - match.start, other.end - other.start)
-            if match.term == other.term and 2 * overlap > shorter:
+            if match.term == other.term and is_same_occurrence(
+                match.start, match.end, other.start, other.end
+            ):
                 other.posterior = min(other.posterior + match.posterior, 1.0)
                 other.best = other.best or match.best
                 break

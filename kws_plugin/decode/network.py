@@ -1,6 +1,7 @@
 """What the decoder searches: a lexicon and trigram compiled once, and the queries laid over them."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -18,7 +19,10 @@ from kws_plugin.lm.boost import build_boost
 from kws_plugin.lm.trigram import SPECIAL_WORDS, UNKNOWN_ID, Ngrams, Trigram
 from kws_plugin.text.lexicon import Lexicon
 
+T = TypeVar("T")
 _DEAD_END_SECONDS = 1.2
+_MOST_BOOSTED = 12  # words in each place of a phrase: the boost has every three in a row
+Slots = Sequence[Sequence[str]]
 
 
 class Recogniser:
@@ -77,6 +81,10 @@ def _best_scores(ngrams: Ngrams) -> np.ndarray:
     return best
 
 
+def _boosted(slots: Sequence[Sequence[T]]) -> Sequence[Sequence[T]]:
+    return slots if len(slots) == 1 else [slot[:_MOST_BOOSTED] for slot in slots]
+
+
 class Overlay:
     """One decoder's terms. Their words go into a small tree of their own, and the trigram is left alone.
 
@@ -88,21 +96,24 @@ class Overlay:
         self._recogniser, self._driven, self._on_rebuild = recogniser, driven, on_rebuild
         self._new_words: dict[str, int] = {}
         self._free_ids: list[int] = []
-        self._terms: dict[int, list[int]] = {}
-        self._sources: dict[int, tuple[Sequence[str], Mapping[str, Sequence[Spelling]]]] = {}  # by term
+        self._terms: dict[int, list[list[int]]] = {}  # the ids of the words that may be in each place
+        self._sources: dict[int, tuple[Slots, Mapping[str, Sequence[Spelling]]]] = {}  # by term
         self._in_tree: dict[str, set[Spelling]] = {}  # by word, with those of removed terms
         self._removed = 0  # terms that the tree still has
         shared = recogniser.network
         self._network = shared._replace(trees=prefix_tree.own_trees(shared.trees), words=shared.words.copy())
         self._term_tree, self._stale = build_term_tree({}), False
 
-    def add(self, term: int, words: Sequence[str], spellings: Mapping[str, Sequence[Spelling]]) -> None:
-        """Replaces any term of that number."""
+    def add(self, term: int, slots: Slots, spellings: Mapping[str, Sequence[Spelling]]) -> None:
+        """Replaces any term of that number. `spellings` has all the words that may fill the slots."""
         self._removed += term in self._terms
-        self._terms[term], self._sources[term] = [self._word_id(word) for word in words], (words, spellings)
+        self._terms[term] = [list(map(self._word_id, slot)) for slot in slots]
+        self._sources[term] = _boosted(slots), spellings
         self._stale = True
         # A removed term's own spellings must not come back with its word.
-        if self._removed and any(self._in_tree.get(word, set()) - set(spellings[word]) for word in words):
+        if self._removed and any(
+            self._in_tree.get(word, set()) - set(ways) for word, ways in spellings.items()
+        ):
             self._rebuild()
         else:
             self._insert(term)
@@ -115,7 +126,7 @@ class Overlay:
 
     def _rebuild(self) -> None:
         old, shared = self._network, self._recogniser.network
-        kept = {word for words, _ in self._sources.values() for word in words}
+        kept = {word for _, spellings in self._sources.values() for word in spellings}
         freed = [index for word, index in self._new_words.items() if word not in kept]
         self._new_words = {word: index for word, index in self._new_words.items() if word in kept}
         self._free_ids += freed
@@ -129,24 +140,27 @@ class Overlay:
     def _insert(self, term: int) -> None:
         if not self._driven:
             return
-        settings, ids, (words, spellings) = self._recogniser.settings, self._terms[term], self._sources[term]
+        settings, (slots, spellings) = self._recogniser.settings, self._sources[term]
         trees, table, score = self._network.trees, self._network.words, self._recogniser.term_score
-        for position, (word, index) in enumerate(zip(words, ids, strict=True)):
-            self._in_tree.setdefault(word, set()).update(spellings[word])
-            boosted = (1 - settings.alphas[min(position, 2)]) * (
-                score(words[: position + 1]) - score(words[:position])
-            )
-            lookaheads = {-1: score([word]) if position else boosted}
+        for position, slot in enumerate(slots):
+            history, kept = [words[0] for words in slots[:position]], 1 - settings.alphas[min(position, 2)]
+            boosted = [kept * (score([*history, word]) - score(history)) for word in slot]
+            lookaheads = {-1: [score([word]) for word in slot] if position else boosted}
             # A later word is boosted only after the one before it. Promising that boost everywhere would
             # let paths that never get it crowd out all others.
-            if position:
-                if not table["successors"][previous := ids[position - 1]]:
+            for previous in map(self._word_id, slots[position - 1] if position else ()):
+                if not table["successors"][previous]:
                     trees, table["successors"][previous] = prefix_tree.with_stem(trees)
                 lookaheads[int(table["successors"][previous])] = boosted
-            for stem, lookahead in lookaheads.items():
-                weighted = settings.lm_weight * (lookahead + settings.word_score)
-                entries = [(index, spelling, weighted) for spelling in spellings[word]]
+            for stem, scores in lookaheads.items():
+                entries = [
+                    (self._word_id(word), spelling, settings.lm_weight * (own + settings.word_score))
+                    for word, own in zip(slot, scores, strict=True)
+                    for spelling in spellings[word]
+                ]
                 trees = prefix_tree.with_words(trees, prefix_tree.OVERLAY, entries, stem)
+            for word in slot:
+                self._in_tree.setdefault(word, set()).update(spellings[word])
         self._network = self._network._replace(trees=trees)
 
     def word(self, index: int) -> str:
@@ -162,8 +176,9 @@ class Overlay:
             if self._driven:
                 words = self._network.words
                 words["in_overlay"] = 0
-                words["in_overlay"][[index for ids in self._terms.values() for index in ids]] = 1
-                boost = build_boost(self._terms.values(), self._recogniser.settings.alphas)
+                boosted = list(map(_boosted, self._terms.values()))
+                words["in_overlay"][[index for slots in boosted for slot in slots for index in slot]] = 1
+                boost = build_boost(boosted, self._recogniser.settings.alphas)
                 self._network = self._network._replace(boost=boost)
         return self._network, self._term_tree
 

@@ -69,27 +69,3 @@ def best_ends(arcs: np.ndarray, nodes: int, query: np.ndarray, costs: EditCosts,
                 end.first, end.cost = origin[node, i], total[node, i]
         count += end.cost <= most
     return found[:count]
-
-
-@compiled
-def distinct(starts: np.ndarray, ends: np.ndarray, costs: np.ndarray) -> np.ndarray:
-    """The indices of the spans that no cheaper one overlaps by a third of the shorter, in order of time."""
-    order, kept = np.argsort(starts, kind="mergesort"), np.zeros(len(starts), np.bool_)
-    longest = (ends - starts).max() if len(starts) else 0
-    for place in np.argsort(costs[order], kind="mergesort"):
-        this, other = order[place], place
-        while other and starts[order[other - 1]] > starts[this] - longest:
-            other -= 1
-        kept[place] = True
-        while other < len(order) and starts[order[other]] < ends[this]:
-            that = order[other]
-            overlap = min(ends[this], ends[that]) - max(starts[this], starts[that])
-            if (
-                other != place
-                and kept[other]
-                and 3 * overlap > min(ends[this] - starts[this], ends[that] - starts[that])
-            ):
-                kept[place] = False
-                break
-            other += 1
-    return order[kept]

@@ -11,12 +11,12 @@ from rapidfuzz.process import extract
 
 from kws_plugin.acoustic.model import AcousticModel
 from kws_plugin.decode.network import Recogniser
+from kws_plugin.detect.scorer import Features
 from kws_plugin.errors import InputError
 from kws_plugin.examples.example import Example, padded
 from kws_plugin.examples.sounds import Labels, Sounds, as_words, consensus
 from kws_plugin.models.model import Model
 from kws_plugin.models.whisper_model import LiveModel
-from kws_plugin.probability import Features
 from kws_plugin.rescore.rescorer import Candidate, Rescorer
 from kws_plugin.terms.readings import Reading
 from kws_plugin.text.lexicon import Lexicon, Pronunciation
@@ -103,7 +103,9 @@ def _spellable(texts: Sequence[Reading], model: LiveModel) -> list[Reading]:
     kept, lexicon = [], model.lexicon({})
     for text in dict.fromkeys(texts):
         with suppress(InputError):
-            kept += [text] * (text in model.readings(" ".join(text), lexicon))
+            kept += [text] * (
+                any(path.likeliest == text for path in model.graph(" ".join(text), lexicon).paths)
+            )
     return kept
 
 

@@ -10,6 +10,7 @@ from os import PathLike
 from typing import Literal
 
 from kws_plugin.archive.query.index import Index
+from kws_plugin.detect.scorer import choice_probabilities
 from kws_plugin.errors import InputError
 from kws_plugin.examples.example import Example
 from kws_plugin.examples.guesses import Guesses, guess
@@ -17,7 +18,6 @@ from kws_plugin.files.reading import read_json
 from kws_plugin.models.loading import load_model
 from kws_plugin.models.manifests import BUILT_IN, releases_of
 from kws_plugin.models.whisper_model import LiveModel, WhisperModel
-from kws_plugin.probability import choice_probabilities
 from kws_plugin.terms.learnt import UNSURE_WEIGHT, LearntTerm
 from kws_plugin.terms.pronunciations import spelled_by_sound
 from kws_plugin.terms.queries import Query
@@ -53,7 +53,7 @@ def learn_term(
         cause = f"it has {len(examples)} examples, and takes 1 to {MOST_EXAMPLES}"
         raise InputError(f"the query {name!r}", cause)
     loaded = model if isinstance(model, LiveModel) else load_model(model)
-    spellings = loaded.readings(name, loaded.lexicon({})) if typed else []
+    spellings = [path.likeliest for path in loaded.graph(name, loaded.lexicon({})).paths] if typed else []
     readings, pronunciations = chosen(guess(loaded, examples, spellings), loaded)
     if not (readings or typed):
         raise InputError(examples[0].source, "nothing that this model can spell is heard in it")

@@ -54,7 +54,8 @@ def bias(
     queries = [[numbers.setdefault(word, len(numbers)) for word in term] for term in terms]
     labels = np.array([ids.get(word, 0) for word in numbers], np.int32)
     labels[[START_ID, END_ID]] = 0
-    return Biased(trigram.ngrams, build_boost(queries, alphas), labels, unknown_word_score, float(alphas[0]))
+    boost = build_boost(([[word] for word in words] for words in queries), alphas)
+    return Biased(trigram.ngrams, boost, labels, unknown_word_score, float(alphas[0]))
 
 
 def needs_twins(biased: Biased) -> bool:

@@ -1,158 +1,171 @@
 """From evidence to probabilities. What one stage leaves unsure, the next rescorer hears, if there is one."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from kws_plugin.live.evidence import Evidence, Places, Recent
+from kws_plugin.acoustic.topology import BLANK
+from kws_plugin.audio.speech_windows import SpeechWindow
+from kws_plugin.detect.scorer import Features, probability
+from kws_plugin.live.evidence import Evidence, Places, same_occurrence
 from kws_plugin.live.features import Term
-from kws_plugin.live.long_shots import LongShots
-from kws_plugin.live.word_costs import WordCosts
-from kws_plugin.models.model import Model
-from kws_plugin.probability import Features, probability
+from kws_plugin.live.watched import LivePath, Watched
+from kws_plugin.live.word_costs import ROUGH_MARGIN_SECONDS, WordCosts
+from kws_plugin.models.whisper_model import LiveModel, WhisperModel
+from kws_plugin.rescore.queue import LONGEST_WINDOW_SECONDS, RecentAudio, Stretch, WindowQueue
 from kws_plugin.rescore.rescorer import Candidate
-from kws_plugin.rescore.sounds import TermSounds
-from kws_plugin.whisper.queue import LONGEST_WINDOW_SECONDS, RecentAudio, Stretch, WindowScheduler
+from kws_plugin.rescore.speech_queue import SpeechQueue
+from kws_plugin.terms.readings import Reading
+
+_UNLIKELY = 0.01
+_CLOSING_PAUSE = 0.6  # seconds, where all the speech is heard
 
 
 class Decision(NamedTuple):
-    evidence: Evidence
-    place: Evidence  # where the last rescorer put it
+    source: LivePath
+    term: Term
+    evidence: Evidence  # its number is the query's, so that all the readings of a place meet
+    place: Evidence  # likewise, where the last rescorer put it
+    heard: Reading
     heard_by: int  # how many rescorers
     score: float
     features: Features
 
 
-def first_decision(evidence: Evidence, term: Term, weights: Mapping[str, float]) -> Decision:
-    features = term.features(evidence)
-    return Decision(evidence, evidence, 0, probability(weights, features), features)
-
-
-class StreamState:
-    """What the rescorers of one stream share: its audio, its terms, and the first pass's frames."""
-
-    def __init__(self, model: Model, costs: WordCosts | None) -> None:
-        self.audio, self.costs = RecentAudio(model.rate), costs
-        self.terms, self.sounds = dict[int, Term](), TermSounds(model.first_pass.recogniser.lexicon)
-
-    def add(self, number: int, term: Term) -> None:
-        self.terms[number] = term
-        self.sounds.add(number, term.words, term.lexicon)
-
-    def remove(self, number: int) -> None:
-        del self.terms[number]
-        self.sounds.remove(number)
-
-
-class RescoringStep:
-    """The model's rescorer of this `number`, on one stream."""
-
-    def __init__(self, model: Model, number: int, stream: StreamState) -> None:
-        self._settings, self._weights = model.rescoring.steps[number], model.stage_weights[number + 1]
-        self._scheduler = WindowScheduler[Decision](
-            model.rescorers[number], stream.audio, self._settings.windows
-        )
-        self._suffixes = ["", *(f"_{n + 2}" for n in range(number))]  # of each rescorer's features so far
-        self._stream, self._suffix = stream, self._suffixes[-1]
-        self._phrase_limit = (
-            model.rescoring.phrase_limit if number + 1 == len(model.rescoring.steps) else None
-        )
-        self._first_weights, self._known = model.stage_weights[0], Places[bool](LONGEST_WINDOW_SECONDS)
-        self._long_shots = LongShots(self._settings)
-
-    def push(self, earlier: list[Decision], ended: bool) -> tuple[list[Decision], list[Decision]]:
-        """Of the earlier stage's decisions, those that stand; and this rescorer's, once it has heard them."""
-        settings, standing, rescored = self._settings, [], list[Decision]()
-        count, now = len(self._stream.terms), self._stream.audio.now
-        for one in earlier:
-            has_hope = self._long_shots.admit(one.evidence.term, one.score, count, now)
-            if has_hope and one.score < settings.sure:
-                self._scheduler.ask(one, one.evidence.start, one.evidence.end, one.score > settings.likely)
-            else:
-                standing.append(one)
-            if settings.volunteers and has_hope:
-                self._known.add(one.evidence, True)
-        for stretch, asked in self._scheduler.answers(ended):
-            rescored += self._rescored(stretch, [*asked, *self._volunteered(stretch, ended)])
-        return standing, rescored
-
-    def _volunteered(self, stretch: Stretch, ended: bool) -> Iterator[Decision]:
-        """Only where the first pass's frames can hold the term, since Whisper invents text."""
-        stream = self._stream
-        if self._settings.volunteers and stream.costs:
-            now = np.inf if ended else stream.audio.now
-            for number, start, end in stretch.window.places(stream.sounds):
-                evidence = stream.costs.placed(number, stretch.start + start, stretch.start + end, now)
-                if evidence and not self._known.at(evidence):
-                    self._known.add(evidence, True)
-                    own = first_decision(evidence, stream.terms[number], self._first_weights)
-                    yield own._replace(features=own.features | {f"volunteered{self._suffix}": 1})
-
-    def _rescored(self, stretch: Stretch, asked: list[Decision]) -> Iterator[Decision]:
-        terms, offset = self._stream.terms, stretch.start
-        pairs = [(one, terms[one.evidence.term]) for one in asked if one.evidence.term in terms]
-        candidates = [
-            Candidate(
-                term.words,
-                term.written,
-                term.lexicon,
-                one.evidence.start - offset,
-                one.evidence.end - offset,
-                one.score,
-            )
-            for one, term in pairs
-        ]
-        for (one, term), finding in zip(pairs, stretch.window.findings(candidates), strict=True):
-            if finding:
-                place = one.evidence._replace(start=offset + finding.start, end=offset + finding.end)
-                features = one.features | {
-                    name + self._suffix: x for name, x in term.rescored(finding).items()
-                }
-                score = min(probability(self._weights, features), self._ceiling(term, features))
-                yield Decision(one.evidence, place, one.heard_by + 1, score, features)
-
-    def _ceiling(self, term: Term, features: Features) -> float:
-        costs = [features[f"cost{s}"] for s in self._suffixes if features.get(f"no_text{s}") == 0]
-        if self._phrase_limit is None or len(term.words) == 1 or not costs:
-            return 1.0
-        return probability({"bias": self._phrase_limit, "cost": -1}, {"cost": min(costs)})
-
-
 class RescoringChain:
-    """For one stream."""
+    """For one stream. `on_decision` is shown every stage's decisions, which calibration learns from."""
 
-    def __init__(self, model: Model, costs: WordCosts | None) -> None:
-        self._weights, self._stream = model.stage_weights[0], StreamState(model, costs)
-        self._steps = [RescoringStep(model, n, self._stream) for n in range(len(model.rescoring.steps))]
-
-    def add(self, number: int, term: Term) -> None:
-        self._stream.add(number, term)
-
-    def remove(self, number: int) -> None:
-        self._stream.remove(number)
+    def __init__(self, model: LiveModel, watched: Watched, costs: WordCosts | None) -> None:
+        self.model, self.watched, self.costs, self.audio = model, watched, costs, RecentAudio(model.rate)
+        self.on_decision: Callable[[Decision], object] = lambda _: None
+        self.budget = 1.0  # it scales each rescorer's
+        self._steps = [_Step(self, number) for number in range(len(model.rescoring.steps))]
 
     def push(self, samples: np.ndarray, found: list[Evidence], ended: bool) -> list[Decision]:
         """Takes the next samples, and the first pass's evidence. Two decisions may be of one occurrence."""
-        decided, latest = [], [first_decision(e, self._stream.terms[e.term], self._weights) for e in found]
-        if self._steps:
-            self._stream.audio.push(samples)
+        decided, latest = [], [self.first_decision(evidence) for evidence in found]
+        for one in latest:
+            self.on_decision(one)
+        self.audio.push(samples)
         for step in self._steps:
-            standing, latest = step.push(latest, ended)
+            standing, latest = step.push(samples, latest, ended)
             decided += standing
         return decided + latest
 
+    def is_waiting(self, place: Evidence) -> bool:
+        """Whether a rescorer has yet to hear a candidate of that query there."""
+        waiting = (one.evidence for step in self._steps for one in step.queue.waiting)
+        return any(other.term == place.term and same_occurrence(other, place) for other in waiting)
 
-def distinct(decisions: list[Decision], recent: Recent, threshold: float) -> list[Decision]:
-    """The best first, without those that repeat an occurrence. No occurrence passes `threshold` twice."""
-    ranked = sorted(decisions, key=lambda decision: -decision.score)
-    return [
-        one
-        for one in ranked
-        if recent.admit(
-            one.place,
-            one.evidence._replace(term=one.place.term),
-            is_hit=one.score >= threshold,
-            score=one.score,
+    def first_decision(self, evidence: Evidence) -> Decision:
+        source = self.watched.paths[evidence.term]
+        term = self.watched.term(evidence.term, evidence.words or source.path.likeliest)
+        features, own = term.features(evidence), evidence._replace(term=source.query.number)
+        score = probability(self.model.stage_weights[0], features)
+        return Decision(source, term, own, own, term.words, 0, score, features)
+
+
+class _Step:
+    def __init__(self, chain: RescoringChain, number: int) -> None:
+        self._chain, self._number, model = chain, number, chain.model
+        self._settings = settings = model.rescoring.steps[number]
+        self.queue = WindowQueue[Decision](
+            model.rescorers[number], chain.audio, settings.windows, settings.budget
         )
-    ]
+        self._suffixes = ["", *(f"_{n + 2}" for n in range(number))]  # of each rescorer's features so far
+        self._scores = Places[float](LONGEST_WINDOW_SECONDS)  # of the candidates that have come
+        self._speech = (
+            None if model.live_pass else SpeechQueue(model.rescorers[0], model.lexicon({}), _CLOSING_PAUSE, 0)
+        )
+
+    def push(
+        self, samples: np.ndarray, earlier: list[Decision], ended: bool
+    ) -> tuple[list[Decision], list[Decision]]:
+        """Of the earlier stage's decisions, those that stand; and this rescorer's, once it has heard them."""
+        settings, standing, rescored = self._settings, [], list[Decision]()
+        for one in sorted(earlier, key=lambda one: -one.score):
+            if one.score <= max(self._scores.at(one.evidence), default=-1):
+                continue
+            span, is_likely = (one.evidence.start, one.evidence.end), one.score > settings.likely
+            is_unsure = settings.hopeless <= one.score < settings.sure
+            is_asked = is_unsure and self.queue.ask(one, *span, is_likely, one.score, self._chain.budget)
+            standing += [] if is_asked else [one]
+            if is_asked or one.score >= settings.sure:
+                self._scores.add(one.evidence, one.score)
+        answers = self.queue.answers(ended)
+        if self._speech:
+            self._speech.push(samples, ended)
+            answers += [(stretch, []) for stretch in self._speech.stretches(self._phones)]
+        for stretch, asked in answers:
+            best = [one for one in asked if one.score >= max(self._scores.at(one.evidence), default=0)]
+            rescored += self._rescored(stretch, [*best, *self._volunteered(stretch)])
+        return standing, rescored
+
+    def _phones(self, speech: SpeechWindow) -> np.ndarray:
+        """Evenly in the number of them that the speech detector expects."""
+        model = self._chain.model
+        if not (isinstance(model, WhisperModel) and self._chain.watched.paths):
+            return np.zeros(0)
+        so_far = np.cumsum(1 - np.exp(model.speech_detector.compute(speech.samples)[:, BLANK]))
+        frames = np.searchsorted(so_far, np.arange(1, so_far.max(initial=0)))
+        return speech.start + frames * model.speech_detector.frame_seconds
+
+    def _volunteered(self, stretch: Stretch) -> Iterator[Decision]:
+        """Terms that its text sounds like. It invents text, so any first pass's frames must hold them."""
+        chain, text = self._chain, stretch.window.spoken_words()
+        if not (self._settings.volunteers and (chain.costs or self._speech)):
+            return
+        for number, first, end in chain.watched.sounding_like(
+            [word for word, *_ in text], self._settings.farthest
+        ):
+            start, stop = (
+                stretch.start + time for time in (text[first][1], max(text[first][2], text[end - 1][2]))
+            )
+            rough, source = Evidence(number, max(start, 0), stop, 0.0, False), chain.watched.paths[number]
+            if start + ROUGH_MARGIN_SECONDS < source.added_at:
+                continue
+            evidence = chain.costs.placed(rough) if chain.costs else rough
+            if evidence and not self._scores.at(evidence._replace(term=source.query.number)):
+                own = chain.first_decision(evidence)
+                self._scores.add(own.evidence, own.score)
+                yield own._replace(features=own.features | {f"volunteered{self._suffixes[-1]}": 1})
+
+    def _rescored(self, stretch: Stretch, asked: list[Decision]) -> Iterator[Decision]:
+        model, offset, suffix = self._chain.model, stretch.start, self._suffixes[-1]
+        candidates = [
+            Candidate(
+                one.term.words,
+                one.source.path.written,
+                one.source.query.graph.lexicon,
+                one.evidence.start - offset,
+                one.evidence.end - offset,
+                bool(model.live_pass) and one.score < _UNLIKELY,
+                one.source.query.graph,
+                model.phone_match,
+            )
+            for one in asked
+        ]
+        for one, found in zip(asked, stretch.window.findings(candidates), strict=True):
+            if found:
+                own = {name + suffix: x for name, x in one.term.rescored(found).items()}
+                features = {f"volunteered{suffix}": 0.0} | one.features | own
+                score = probability(model.stage_weights[self._number + 1], features)
+                place = one.evidence._replace(start=offset + found.start, end=offset + found.end)
+                heard, score = (
+                    found.heard if found.is_exact else one.heard,
+                    min(score, self._ceiling(one, features)),
+                )
+                decision = one._replace(
+                    place=place, heard=heard, heard_by=one.heard_by + 1, score=score, features=features
+                )
+                self._chain.on_decision(decision)
+                yield decision
+
+    def _ceiling(self, one: Decision, features: Features) -> float:
+        rescoring = self._chain.model.rescoring
+        costs = [features[f"cost{s}"] for s in self._suffixes if features.get(f"no_text{s}") == 0]
+        is_last = self._number + 1 == len(rescoring.steps)
+        if rescoring.phrase_limit is None or not is_last or len(one.term.words) == 1 or not costs:
+            return 1.0
+        return probability({"bias": rescoring.phrase_limit, "cost": -1}, {"cost": min(costs)})

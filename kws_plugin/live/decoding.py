@@ -1,7 +1,6 @@
 """One streaming decoder that runs only where the filter asks, and over each stretch once."""
 
 from collections import deque
-from collections.abc import Sequence
 from itertools import takewhile
 
 import numpy as np
@@ -17,6 +16,7 @@ from kws_plugin.live.evidence import (
     unmatched,
     with_filter_cost,
 )
+from kws_plugin.terms.graph import WordPath
 from kws_plugin.text.lexicon import Lexicon
 
 _SECONDS_PER_UNIT, _SECONDS_PER_WORD = 0.2, 0.5  # the slowest that a term is said
@@ -43,10 +43,12 @@ class CandidateDecoder:
         self._candidates: np.ndarray | None = None
         self._decided = Places[Evidence](LONGEST_TERM_SECONDS + 4)
 
-    def add(self, term: int, words: Sequence[str], lexicon: Lexicon) -> None:
-        spellings = self._decoder.recogniser.model.spell_term(words, lexicon)
-        self._decoder.overlay.add(term, words, dict(zip(words, spellings, strict=True)))
-        seconds = sum(_SECONDS_PER_WORD + _SECONDS_PER_UNIT * len(variants[0]) for variants in spellings)
+    def add(self, term: int, path: WordPath, lexicon: Lexicon) -> None:
+        model = self._decoder.recogniser.model
+        spellings = {word: model.spell(word, lexicon) for slot in path.slots for word in slot}
+        self._decoder.overlay.add(term, path.slots, spellings)
+        sizes = (max(len(spellings[word][0]) for word in slot) for slot in path.slots)
+        seconds = sum(_SECONDS_PER_WORD + _SECONDS_PER_UNIT * size for size in sizes)
         self._longest[term], self._added_at[term] = (
             min(seconds, LONGEST_TERM_SECONDS),
             self._received * self._step,

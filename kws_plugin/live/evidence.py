@@ -6,6 +6,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from kws_plugin.acoustic.model import LONGEST_TERM_SECONDS
+from kws_plugin.detect.overlap import is_same_occurrence
 
 T = TypeVar("T")
 LAG_SECONDS = 0.3  # of audio after a term's end, by which its posterior has settled
@@ -30,6 +31,7 @@ class Evidence(NamedTuple):
     weakest_word: float = 0.0
     weakest_frame: float = 0.0
     doubt: float = 0.0  # how unsure the model is of any output here, in nats a unit
+    words: tuple[str, ...] = ()  # those that fill the term's slots, if the first pass can tell
 
 
 def unmatched(candidate: tuple[int, float, float, float]) -> Evidence:
@@ -38,8 +40,7 @@ def unmatched(candidate: tuple[int, float, float, float]) -> Evidence:
 
 
 def same_occurrence(one: Evidence, other: Evidence) -> bool:
-    shorter = min(one.end - one.start, other.end - other.start)
-    return min(one.end, other.end) - max(one.start, other.start) > shorter / 3
+    return bool(is_same_occurrence(one.start, one.end, other.start, other.end))
 
 
 def with_filter_cost(evidence: Evidence, candidates: np.ndarray, margin: float) -> Evidence | None:

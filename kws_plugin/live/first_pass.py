@@ -1,6 +1,6 @@
 """The filter and the decoder, running on one stream."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -9,9 +9,11 @@ from kws_plugin.acoustic.text_model import TextModel
 from kws_plugin.filter.cascade import NO_CANDIDATES, Cascade
 from kws_plugin.live.decoding import CandidateDecoder
 from kws_plugin.live.evidence import Evidence
+from kws_plugin.live.slots import spelled_slots
 from kws_plugin.live.spelling import CandidateSpeller
 from kws_plugin.live.word_costs import WordCosts
 from kws_plugin.models.first_pass import FirstPass
+from kws_plugin.terms.graph import WordPath
 from kws_plugin.text.lexicon import Lexicon
 
 BLOCK_SECONDS = 0.16
@@ -19,7 +21,7 @@ BLOCKS_AT_ONCE = 24  # of a long chunk, for the acoustic model
 
 
 class _Decoder(Protocol):
-    def add(self, term: int, words: Sequence[str], lexicon: Lexicon) -> None: ...
+    def add(self, term: int, path: WordPath, lexicon: Lexicon) -> None: ...
 
     def remove(self, term: int) -> None: ...
 
@@ -42,7 +44,7 @@ def _decoder(first_pass: FirstPass) -> _Decoder:
 
 
 class FirstPassStream:
-    """Blocks of samples at the models' rate in, evidence out. Terms are different sequences of words."""
+    """Blocks of samples at the models' rate in, evidence out."""
 
     def __init__(
         self, first_pass: FirstPass, on_frames: Callable[[np.ndarray], object] | None = None
@@ -57,13 +59,13 @@ class FirstPassStream:
         if phonetic and phonetic.model is not model:
             self._streams.append(phonetic.model.stream())
 
-    def add(self, term: int, words: Sequence[str], lexicon: Lexicon) -> None:
+    def add(self, term: int, path: WordPath, lexicon: Lexicon) -> None:
         phonetic = self._first_pass.phonetic
         if phonetic and self._cascade:
-            self._cascade.add(term, phonetic.model.spell_term(words, lexicon))
-        self._decoder.add(term, words, lexicon)
+            self._cascade.add(term, list(map(list, spelled_slots(phonetic.model, path, lexicon))))
+        self._decoder.add(term, path, lexicon)
         if self.costs:
-            self.costs.add(term, words, lexicon)
+            self.costs.add(term, path, lexicon)
 
     def remove(self, term: int) -> None:
         if self._cascade:
@@ -73,18 +75,16 @@ class FirstPassStream:
             self.costs.remove(term)
 
     def push(self, samples: np.ndarray) -> list[Evidence]:
-        return self.push_blocks([samples])[0]
+        return next(self.push_blocks([samples]))
 
-    def push_blocks(self, blocks: Sequence[np.ndarray]) -> list[list[Evidence]]:
-        """The evidence after each block, as if they came one by one."""
-        found = []
+    def push_blocks(self, blocks: Sequence[np.ndarray]) -> Iterator[list[Evidence]]:
+        """The evidence after each block, as if they came one by one. Only the network runs ahead."""
         for start in range(0, len(blocks), BLOCKS_AT_ONCE):
             batch = blocks[start : start + BLOCKS_AT_ONCE]
             for frames in zip(*(stream.push_blocks(batch) for stream in self._streams), strict=True):
                 self._on_frames(frames[-1])
                 candidates = self._cascade.push(frames[-1]) if self._cascade else NO_CANDIDATES
-                found.append(self._decoded(frames[0], candidates, ended=False))
-        return found
+                yield self._decoded(frames[0], candidates, ended=False)
 
     def finish(self) -> list[Evidence]:
         frames, candidates = [stream.finish() for stream in self._streams], NO_CANDIDATES

@@ -2,7 +2,7 @@
 
 import threading
 import weakref
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -22,22 +22,23 @@ from kws_plugin.live.evidence import LEAST_POSTERIOR, Evidence, Recent, placed
 from kws_plugin.live.pending import Pending
 from kws_plugin.lm.trigram import SPECIAL_WORDS
 from kws_plugin.scoring import spans
+from kws_plugin.terms.graph import WordPath
 from kws_plugin.text.lexicon import Lexicon
 
 _BATCH_SECONDS = 30.0
 _TAIL_FRAMES, _TAIL_SCORE = 4, -2.0  # free frames, in which a word that a segment cuts can end
 _FEWEST_ACTIVE = 30
-Terms = dict[int, tuple[tuple[str, ...], list[list[Spelling]]]]  # each with its words' spellings
+_MOST_BOOSTED = 1000  # readings of a term
+Terms = dict[int, tuple[WordPath, dict[str, list[Spelling]]]]  # each with its words' spellings
 _graphs: weakref.WeakKeyDictionary[Recogniser, tuple[Terms, Any, TermTree]] = weakref.WeakKeyDictionary()
 _lock = threading.Lock()
 
 
-def model_lang(recogniser: Recogniser, terms: Terms) -> Lang:
-    """The lexicon and the terms' words, spelled in the model's outputs, which are named by their numbers."""
+def model_lang(recogniser: Recogniser, more: Mapping[str, list[Spelling]]) -> Lang:
+    """The lexicon and `more` words, spelled in the model's outputs, which are named by their numbers."""
     model, lexicon, hmms = recogniser.model, recogniser.lexicon, recogniser.model.topology.hmms
     known = (word for word in recogniser.trigram.words[len(SPECIAL_WORDS) :] if word in lexicon.entries)
-    spellings = {word: model.spell(word, lexicon) for word in known}
-    spellings |= {word: ways for term in terms.values() for word, ways in zip(*term, strict=True)}
+    spellings = {word: model.spell(word, lexicon) for word in known} | dict(more)
     inner, final = (
         [str(output) for output in hmms.outputs[hmms.in_context[end, 0, :, -1], 0]] for end in (0, 1)
     )
@@ -55,9 +56,12 @@ def _graph(recogniser: Recogniser, terms: Terms) -> tuple[Any, TermTree]:
 
     with _lock:
         if recogniser not in _graphs or _graphs[recogniser][0] != terms:
-            settings, sentences = recogniser.settings, [words for words, _ in terms.values()]
+            settings = recogniser.settings
+            sentences = [words for path, _ in terms.values() for words in path.readings(_MOST_BOOSTED)]
             lang, grammar = biased_grammar(
-                model_lang(recogniser, terms),
+                model_lang(
+                    recogniser, {word: ways for _, own in terms.values() for word, ways in own.items()}
+                ),
                 recogniser.trigram,
                 sentences,
                 settings.alphas,
@@ -68,7 +72,10 @@ def _graph(recogniser: Recogniser, terms: Terms) -> tuple[Any, TermTree]:
             grammar.arcs["score"][grammar.arcs["output"] > 0] += settings.word_score + settings.pause_score
             graph = k2_hlg(compose_lg(lang, grammar), len(lang.tokens))
             del graph.tokens
-            ids = {term: [lang.word_ids[w] + WORD_SHIFT for w in words] for term, (words, _) in terms.items()}
+            ids = {
+                term: [[lang.word_ids[w] + WORD_SHIFT for w in slot] for slot in path.slots]
+                for term, (path, _) in terms.items()
+            }
             device = "cuda" if torch.cuda.is_available() and import_k2().with_cuda else "cpu"
             _graphs[recogniser] = dict(terms), graph.to(device), build_term_tree(ids)
         return _graphs[recogniser][1:]
@@ -87,8 +94,11 @@ class K2CandidateDecoder:
         self._terms: Terms = {}
         self._recent = Recent()
 
-    def add(self, term: int, words: Sequence[str], lexicon: Lexicon) -> None:
-        self._terms[term] = tuple(words), self._recogniser.model.spell_term(words, lexicon)
+    def add(self, term: int, path: WordPath, lexicon: Lexicon) -> None:
+        self._terms[term] = (
+            path,
+            {w: self._recogniser.model.spell(w, lexicon) for slot in path.slots for w in slot},
+        )
 
     def remove(self, term: int) -> None:
         del self._terms[term]

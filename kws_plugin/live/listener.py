@@ -83,9 +83,8 @@ class Listener:
 
 
 def _bring_up_to_date(spotter: Spotter, had: Mapping[str, Watch], wanted: Mapping[str, Watch]) -> None:
-    for name, watch in had.items():
-        if name not in wanted or wanted[name].term != watch.term:
-            spotter.remove(name)
+    for name in had.keys() - wanted.keys():
+        spotter.remove(name)
     for name, watch in wanted.items():
         if had.get(name) != watch:
-            spotter.add(watch.term, threshold=watch.threshold)
+            spotter._set(watch.term, watch.term.pronunciations, watch.threshold)

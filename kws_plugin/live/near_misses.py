@@ -1,7 +1,6 @@
 """Why a term did not fire: a looser filter runs beside the spotter, and reports what gave no evidence."""
 
 from collections import deque
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,6 +10,8 @@ from kws_plugin.acoustic.model import LONGEST_TERM_SECONDS
 from kws_plugin.filter.automaton import PhoneticFilter
 from kws_plugin.filter.cascade import NO_CANDIDATES, Cascade
 from kws_plugin.live.evidence import Evidence, with_filter_cost
+from kws_plugin.live.slots import spelled_slots
+from kws_plugin.terms.graph import WordPath
 from kws_plugin.text.lexicon import Lexicon
 
 _LOOSER = 1.3
@@ -34,8 +35,8 @@ class NearMissFinder:
         self._waiting = NO_CANDIDATES
         self._recent: list[Evidence] = []
 
-    def add(self, term: int, words: Sequence[str], lexicon: Lexicon) -> None:
-        spellings = self._loose.model.spell_term(words, lexicon)
+    def add(self, term: int, path: WordPath, lexicon: Lexicon) -> None:
+        spellings = list(map(list, spelled_slots(self._loose.model, path, lexicon)))
         self._cascade.add(term, spellings)
         self._limits[term] = self._loose.unit_cost_limit(spellings) / _LOOSER
 

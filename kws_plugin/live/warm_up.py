@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from kws_plugin.detect.phone_match import packed
 from kws_plugin.filter.cascade import NO_CANDIDATES, Cascade
 from kws_plugin.live.decoding import CandidateDecoder
 from kws_plugin.live.evidence import Evidence
@@ -11,13 +12,16 @@ from kws_plugin.live.first_pass import FirstPassStream
 from kws_plugin.live.word_costs import WordCosts
 from kws_plugin.models.model import Model
 from kws_plugin.models.whisper_model import LiveModel, WhisperModel
+from kws_plugin.terms.graph import WordPath
 
-_TERM = ("taxi",)
+_TERM = WordPath.of(["taxi"])
 _LAX = 100  # the filter lets no noise through to the decoder, unless its level is so much higher
 
 
 def warm_up(model: LiveModel) -> None:
     """Compiles them, or loads them from the cache."""
+    if model.rescoring.steps:
+        model.phone_match.spans(packed([[0]]), _TERM.likeliest, model.lexicon({}))
     if not isinstance(model, WhisperModel):
         _search_noise(model, _LAX)
 
@@ -48,7 +52,8 @@ def warm_up_backwards(model: Model) -> None:
     costs.measured(Evidence(0, 0, 1, 0, False))
     if phonetic := model.first_pass.phonetic:
         cascade = Cascade(phonetic)
-        cascade.add(0, phonetic.model.spell_term(_TERM, lexicon))
+        cascade.add(0, phonetic.model.spell_term(_TERM.likeliest, lexicon))
         cascade.push(frames)
         cascade.finish()
+    model.phone_match.spans(packed([[0]]), _TERM.likeliest, lexicon)
     warm_up(model)

@@ -5,6 +5,7 @@ first, and the third for any three consecutive words of it. So the boosted model
 """
 
 from collections.abc import Iterable, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -23,16 +24,17 @@ def _key(older: int, previous: int, word: int) -> int:
     return ((np.int64(older + 1) << WORD_BITS | previous + 1) << WORD_BITS) | word + 1  # type: ignore[return-value]
 
 
-def build_boost(queries: Iterable[Sequence[int]], alphas: Sequence[float]) -> Boost:
-    """For queries given as word ids."""
+def build_boost(queries: Iterable[Sequence[Sequence[int]]], alphas: Sequence[float]) -> Boost:
+    """Each query has, in each place, the ids of the words that may be there."""
     table: dict[int, float] = {}
     key = _key.py_func  # type: ignore[attr-defined]
-    for words in queries:
-        padded = [NO_WORD, NO_WORD, *words]
-        for i in range(len(words)):
-            table[key(*padded[i : i + 3])] = alphas[min(i, 2)]
-            if i >= 2:
-                table.setdefault(key(NO_WORD, *padded[i : i + 2]), np.nan)
+    for slots in queries:
+        padded = [[NO_WORD], [NO_WORD], *slots]
+        for i in range(len(slots)):
+            for older, previous, word in product(*padded[i : i + 3]):
+                table[key(older, previous, word)] = alphas[min(i, 2)]
+                if i >= 2:
+                    table.setdefault(key(NO_WORD, older, previous), np.nan)
     keys = sorted(table)
     return Boost(np.array(keys, np.int64), np.array([table[k] for k in keys], np.float64))
 

@@ -3,13 +3,15 @@
 from dataclasses import dataclass, field
 
 from kws_plugin.decode.settings import DecoderSettings
+from kws_plugin.detect.scorer import for_any_features
 from kws_plugin.settings import bounded
 
 
 def _plain_weights() -> dict[str, dict[str, float]]:
     words, units = {"log_odds": 0.7}, {"bias": -0.5, "exact": 2.5, "log_units": 1.0, "unit_cost": -4.0}
     words |= {"written": 2.0, "written_text_odds": 0.5, "text_odds": 0.5, "sound_share": -6.0}
-    return {"word": words, "phone": units, "fused": units | words | {"no_units": -1.0}}
+    methods = {"word": words, "phone": units, "fused": units | words | {"no_units": -1.0}}
+    return {method: for_any_features(weights) for method, weights in methods.items()}
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from kws_plugin.acoustic.text_model import TextModel
 from kws_plugin.acoustic.tokens import TOKENS
 from kws_plugin.decode.network import Recogniser
 from kws_plugin.decode.settings import DecoderSettings
+from kws_plugin.detect.scorer import Calibration, for_any_features
 from kws_plugin.errors import InputError
 from kws_plugin.filter.automaton import untrained_filter
 from kws_plugin.lm.trigram import Trigram
@@ -22,13 +23,13 @@ from kws_plugin.models.storage import DESCRIPTION, read_model
 from kws_plugin.models.whisper_model import LiveModel, WhisperModel
 from kws_plugin.pretrained.ctc import load_ctc
 from kws_plugin.pretrained.hub import CONFIG, HUB_NAME, Source
-from kws_plugin.probability import Calibration
 from kws_plugin.text.languages import Language, parse_language
 from kws_plugin.text.lexicon import Lexicon
 
 # For a model that nobody has calibrated: a hit is its own best text, or trails that by under half a
 # nat a letter.
-_PLAIN_LEVEL, _PLAIN_CALIBRATION = 5.0, Calibration({"bias": 0.5, "is_best": 2.5, "filter_cost": -2.0}, 0.4)
+_PLAIN_LEVEL = 5.0
+_PLAIN_CALIBRATION = Calibration(for_any_features({"bias": 0.5, "is_best": 2.5, "filter_cost": -2.0}), 0.4)
 _Path = str | PathLike[str]
 _Backend = Literal["decoder", "k2"]
 log = logging.getLogger(__name__)

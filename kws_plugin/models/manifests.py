@@ -3,13 +3,14 @@
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
+from kws_plugin.detect.scorer import Calibration
 from kws_plugin.files.reading import read_json
 from kws_plugin.files.writing import write_json
 from kws_plugin.models.archive_tuning import ArchiveTuning
 from kws_plugin.models.model import Model
+from kws_plugin.models.released import as_current
 from kws_plugin.models.rescoring import RescoringSettings
-from kws_plugin.models.storage import read_model
-from kws_plugin.probability import Calibration
+from kws_plugin.models.storage import FORMAT_VERSION, read_model
 from kws_plugin.settings import parse_settings
 
 BUILT_IN = Path(__file__).parent / "builtin"
@@ -22,6 +23,7 @@ class _Manifest:
     calibration: Calibration
     rescoring: RescoringSettings
     archive: ArchiveTuning | None = None  # by default that of NAME.archive.json
+    format_version: int = 2  # as in a model directory
 
 
 @dataclass(frozen=True)
@@ -43,19 +45,15 @@ def releases_of(name: str) -> tuple[str, ...]:
 def read_built_in(versioned_name: str) -> Model:
     if (BUILT_IN / versioned_name).is_dir():
         return read_model(BUILT_IN / versioned_name)
-    manifest, tuned = _read_manifest(versioned_name), _archive_file(versioned_name)
-    archive = parse_settings(ArchiveTuning, read_json(tuned), tuned) if tuned.exists() else manifest.archive
+    path, tuned = BUILT_IN / f"{versioned_name}.json", _archive_file(versioned_name)
+    fields = read_json(path) | ({"archive": read_json(tuned)} if tuned.exists() else {})
+    manifest = parse_settings(_Manifest, fields if "format_version" in fields else as_current(fields), path)
     return replace(
         read_built_in(manifest.first_pass),
         calibration=manifest.calibration,
         rescoring=manifest.rescoring,
-        archive=archive or ArchiveTuning(),
+        archive=manifest.archive or ArchiveTuning(),
     )
-
-
-def _read_manifest(versioned_name: str) -> _Manifest:
-    path = BUILT_IN / f"{versioned_name}.json"
-    return parse_settings(_Manifest, read_json(path), path)
 
 
 def _archive_file(versioned_name: str) -> Path:
@@ -63,7 +61,7 @@ def _archive_file(versioned_name: str) -> Path:
 
 
 def write_manifest(versioned_name: str, first_pass: str, model: Model) -> None:
-    manifest = _Manifest(first_pass, model.calibration, model.rescoring)
+    manifest = _Manifest(first_pass, model.calibration, model.rescoring, None, FORMAT_VERSION)
     write_json(BUILT_IN / f"{versioned_name}.json", asdict(manifest))
 
 

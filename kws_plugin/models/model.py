@@ -5,14 +5,15 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from kws_plugin.decode.network import Recogniser
-from kws_plugin.errors import InputError
+from kws_plugin.detect.phone_match import EVEN_MATCH, PhoneMatch
+from kws_plugin.detect.scorer import Calibration
 from kws_plugin.models.archive_tuning import ArchiveTuning
 from kws_plugin.models.first_pass import FirstPass
 from kws_plugin.models.rescoring import RescoringSettings, load_rescorer
-from kws_plugin.probability import Calibration
 from kws_plugin.rescore.rescorer import Rescorer
+from kws_plugin.terms.graph import TermGraph, term_graph
+from kws_plugin.terms.learnt import LearntTerm
 from kws_plugin.terms.pronunciations import with_pronunciations
-from kws_plugin.terms.readings import readings
 from kws_plugin.text.lexicon import Lexicon
 from kws_plugin.text.normalise import Language
 
@@ -42,6 +43,13 @@ class Model:
         recogniser = Recogniser(own.model, own.lexicon, own.trigram, search) if search else own
         return replace(self.first_pass, recogniser=recogniser, phonetic=looser, lenient=True)
 
+    @cached_property
+    def phone_match(self) -> PhoneMatch:
+        """With the divergences of the first pass's phones, where those are what its indices hold."""
+        acoustic, divergences = self.first_pass.recogniser.model, self.archive.divergences
+        is_own = not acoustic.tokens and all(step.kind == "whisper" for step in self.rescoring.steps)
+        return PhoneMatch(acoustic.topology.units, divergences) if is_own and divergences else EVEN_MATCH
+
     @property
     def stage_weights(self) -> list[dict[str, float]]:
         """What gives a candidate's probability after the first pass, and after each rescorer."""
@@ -66,21 +74,15 @@ class Model:
 
     def words(self, query: str, lexicon: Lexicon) -> tuple[str, ...]:
         """The query's likeliest reading. Raises `InputError` if a stage cannot spell it."""
-        return self.readings(query, lexicon)[0]
+        return self.graph(query, lexicon).paths[0].likeliest
 
-    def readings(self, query: str, lexicon: Lexicon) -> list[tuple[str, ...]]:
-        """The query's readings that every stage can spell, likeliest first. Raises `InputError` if none."""
-        spelled, causes = [], []
-        for words in readings(query, self.language, lexicon):
-            try:
-                self.first_pass.recogniser.model.spell_term(words, lexicon)
-                if phonetic := self.first_pass.phonetic:
-                    phonetic.model.spell_term(words, lexicon)
-                for rescorer in self.rescorers:
-                    rescorer.check(words, lexicon)
-                spelled.append(words)
-            except InputError as error:
-                causes.append(error.cause)
-        if not spelled:
-            raise InputError(f"the query {query!r}", causes[0])
-        return spelled
+    def graph(self, query: str | LearntTerm, lexicon: Lexicon) -> TermGraph:
+        """With the readings that every stage can spell. Raises `InputError` if there is none."""
+        return term_graph(query, lexicon, self._check)
+
+    def _check(self, words: tuple[str, ...], lexicon: Lexicon) -> None:
+        self.first_pass.recogniser.model.spell_term(words, lexicon)
+        if phonetic := self.first_pass.phonetic:
+            phonetic.model.spell_term(words, lexicon)
+        for rescorer in self.rescorers:
+            rescorer.check(words, lexicon)

@@ -5,16 +5,17 @@ from typing import Literal
 
 from kws_plugin.acoustic.whisper_encoder import ENCODER
 from kws_plugin.decode.settings import DecoderSettings
+from kws_plugin.detect.budget import BudgetSettings
 from kws_plugin.pretrained.conversions import conversion_folder
 from kws_plugin.pretrained.ctc import load_ctc
 from kws_plugin.pretrained.hub import CONFIG, Source
 from kws_plugin.rescore.ctc import CtcRescorer
+from kws_plugin.rescore.queue import WindowSettings
 from kws_plugin.rescore.rescorer import Rescorer
 from kws_plugin.settings import bounded
 from kws_plugin.text.normalise import Language
 from kws_plugin.whisper.driving import WhisperRescorer
 from kws_plugin.whisper.model import Whisper
-from kws_plugin.whisper.queue import WindowSettings
 
 
 @dataclass(frozen=True)
@@ -25,10 +26,11 @@ class StepSettings:
     revision: str | None = None  # the commit of that name; by default the newest
     kind: Literal["ctc", "whisper"] = "ctc"
     hopeless: float = bounded(0.0004, 0, 1)  # below this, a candidate is dropped
-    hopeless_alone: float = bounded(1.0, 0, 1)  # but for a term alone, some are heard down to this
     likely: float = bounded(0.02, 0, 1)  # above this, it does not wait to share a window
     sure: float = bounded(0.99, 0, 1)  # above this, it is a hit at once
     volunteers: bool = False  # any term in its text is a candidate, though the first pass lost it
+    farthest: float = bounded(0.22, 0, 0.9)  # in edits a phone, from that text to the term
+    budget: BudgetSettings = field(default_factory=BudgetSettings)
     windows: WindowSettings = field(default_factory=WindowSettings)
     gate: dict[str, float] = field(default_factory=dict)  # the weights that give that probability
 

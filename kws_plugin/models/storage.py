@@ -2,11 +2,11 @@
 
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
 
 from kws_plugin.acoustic.loading import load_acoustic
 from kws_plugin.decode.network import Recogniser
 from kws_plugin.decode.settings import DecoderSettings
+from kws_plugin.detect.scorer import Calibration, check_weights
 from kws_plugin.errors import InputError
 from kws_plugin.files.reading import read_json, read_text
 from kws_plugin.files.writing import write_json
@@ -15,13 +15,13 @@ from kws_plugin.lm.trigram import Trigram
 from kws_plugin.models.archive_tuning import ArchiveTuning
 from kws_plugin.models.first_pass import Backend, FirstPass
 from kws_plugin.models.model import Model
+from kws_plugin.models.released import as_current
 from kws_plugin.models.rescoring import RescoringSettings
-from kws_plugin.probability import Calibration
 from kws_plugin.settings import parse_settings
 from kws_plugin.text.lexicon import Lexicon, parse_lexicon
 from kws_plugin.text.normalise import Language
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 DESCRIPTION, _LEXICON, _TRIGRAM = "model.json", "lexicon.txt.gz", "trigram.npz"
 _DECODER_MODEL, _FILTER_MODEL = "acoustic", "filter-acoustic"
 
@@ -72,8 +72,11 @@ def read_model(folder: Path) -> Model:
             folder, f"the model has format {version}, newer than {FORMAT_VERSION}: upgrade kws-plugin"
         )
     description = parse_settings(
-        _Description, _from_format_1(fields) if version == 1 else fields, folder / DESCRIPTION
+        _Description, as_current(fields) if version in (1, 2) else fields, folder / DESCRIPTION
     )
+    gates = (step.gate for step in description.rescoring.steps)
+    for weights in (description.calibration.weights, *gates, *description.archive.weights.values()):
+        check_weights(weights, folder / DESCRIPTION)
     acoustic, phonetic = load_acoustic(folder / _DECODER_MODEL), None
     if description.filter_model:
         shared = description.filter_model == _DECODER_MODEL
@@ -91,11 +94,3 @@ def read_model(folder: Path) -> Model:
         description.rescoring,
         description.archive,
     )
-
-
-def _from_format_1(fields: dict[str, Any]) -> dict[str, Any]:
-    """It had at most one rescorer, as `checker`."""
-    if isinstance(step := fields.pop("checker", None), dict):
-        looser = {"looser": step.pop("looser")} if "looser" in step else {}
-        fields["rescoring"] = {"steps": [step], **looser}
-    return fields

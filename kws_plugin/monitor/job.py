@@ -9,6 +9,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from kws_plugin.detect.scorer import LEAST_LISTED_SCORE
 from kws_plugin.errors import InputError
 from kws_plugin.live.clips import save_clip
 from kws_plugin.live.listener import Listener, ListenSettings, Watch
@@ -17,7 +18,6 @@ from kws_plugin.models.whisper_model import LiveModel
 from kws_plugin.monitor.alerts import Alerts
 from kws_plugin.monitor.sources import Source
 from kws_plugin.parallel import parallel_map
-from kws_plugin.probability import LEAST_LISTED_SCORE
 from kws_plugin.rules.rule import Rule
 from kws_plugin.rules.verdict import LEAST_SCORE
 from kws_plugin.terms.learnt import as_learnt

@@ -22,11 +22,12 @@ from kws_plugin.recipe.stage import run_stage
 from kws_plugin.recipe.work import FIGURES, Work
 from kws_plugin.scoring.kaldi import search_transcript
 from kws_plugin.scoring.nist import Word, format_ctm
+from kws_plugin.terms.graph import WordPath
 from kws_plugin.terms.queries import Query
 from kws_plugin.text.normalise import is_fragment, is_hesitation
 from kws_plugin.training.dataset import Utterance
 
-EVIDENCE = np.dtype(list(Evidence.__annotations__.items()))
+EVIDENCE = np.dtype(list(Evidence.__annotations__.items())[:-1])  # without the words
 
 
 def decode(work_dir: Path, conf: Config, nj: int = 1) -> None:
@@ -54,12 +55,13 @@ def gather_evidence(
     """What a live spotter would find in these samples, before calibration."""
     levels, rate = FirstPassStream(first_pass), first_pass.recogniser.model.rate
     for term, words in terms.items():
-        levels.add(term, words, first_pass.recogniser.lexicon)
+        levels.add(term, WordPath.of(words), first_pass.recogniser.lexicon)
     blocker = Blocker(rate, rate, BLOCK_SECONDS)
     found = [
         evidence for of_block in levels.push_blocks(list(blocker.push(samples))) for evidence in of_block
     ]
-    return np.array(found + levels.push(blocker.finish()) + levels.finish(), EVIDENCE)
+    found += levels.push(blocker.finish()) + levels.finish()
+    return np.array([evidence[:-1] for evidence in found], EVIDENCE)
 
 
 def _drive(work: Work, settings: RecogniserSettings, parts: list[str], nj: int, out: Path) -> None:

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from kws_plugin.detect.scorer import LEAST_LISTED_SCORE, Calibration
 from kws_plugin.files.reading import read_json
 from kws_plugin.live.spotter import Hit, Spotter
 from kws_plugin.models.archive_tuning import ArchiveTuning
 from kws_plugin.models.model import Model
 from kws_plugin.models.storage import read_model, save_model
-from kws_plugin.probability import LEAST_LISTED_SCORE, Calibration
 from kws_plugin.recipe.config import Config
 from kws_plugin.recipe.held_out import HeldOutPart, held_out_inputs
 from kws_plugin.recipe.spotters import CALIBRATION, first_pass_inputs, headline_spotter, load_first_pass

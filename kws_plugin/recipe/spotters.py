@@ -8,13 +8,13 @@ import numpy as np
 
 from kws_plugin.acoustic.loading import load_acoustic
 from kws_plugin.calibration.fitting import best_threshold, fitted
+from kws_plugin.detect.scorer import Calibration, Features, probability
 from kws_plugin.files.reading import read_json
 from kws_plugin.files.writing import write_json
 from kws_plugin.filter.storage import load_filter
 from kws_plugin.live.evidence import Evidence, with_filter_cost
 from kws_plugin.live.features import Term
 from kws_plugin.models.first_pass import FirstPass
-from kws_plugin.probability import Calibration, Features, probability
 from kws_plugin.recipe.config import Config, SpotterSettings
 from kws_plugin.recipe.decoding import gather_evidence, load_recogniser
 from kws_plugin.recipe.held_out import HeldOutPart, cpu_seconds, held_out_inputs, read_by_track

@@ -40,4 +40,4 @@ class _Scores(Window):
             "edge_cost": log1p(found.edge_cost),
             "doubt": log(found.doubt + 0.01),
         }
-        return Finding(found.start, found.end, found.heard, features)
+        return Finding(found.start, found.end, found.heard, features, found.heard == candidate.words)

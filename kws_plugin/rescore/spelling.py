@@ -10,7 +10,7 @@ from kws_plugin.acoustic.mixtures import NO_MIXTURES
 from kws_plugin.acoustic.text_model import TextModel
 from kws_plugin.acoustic.topology import BLANK
 from kws_plugin.acoustic.viterbi import best_path
-from kws_plugin.text.distance import phone_distance
+from kws_plugin.detect.phone_match import EVEN_MATCH
 from kws_plugin.text.lexicon import Lexicon
 
 _REACH_SECONDS = 0.3  # how far from the candidate the spelling may lie
@@ -67,7 +67,7 @@ class SpellingAligner:
         words = (run for run in np.split(frames, np.flatnonzero(tokens.opens_word[best[frames]])) if len(run))
         inside = (run for run in words if start <= np.median(run) * self._model.frame_seconds <= end)
         heard = [word for run in inside for word in tokens.read(best[run]).split()]
-        distance = phone_distance(heard, self._words, self._lexicon)
+        distance = EVEN_MATCH.distance(heard, self._words, self._lexicon)
         if distance > _FARTHEST_SOUND or not all(map(tokens.spell, heard)):
             return None
         found = SpellingAligner(self._model, heard, self._lexicon)._by_spelling(scores, start, end)

@@ -49,7 +49,10 @@ class TermChecker:
         if not term.typed or text.split() == term.query.split():
             return True
         with suppress(InputError):
-            ours, theirs = (set(self._model.readings(one, self._lexicon)) for one in (term.query, text))
+            ours, theirs = (
+                {path.slots for path in self._model.graph(one, self._lexicon).paths}
+                for one in (term.query, text)
+            )
             return ours == theirs
         return False
 

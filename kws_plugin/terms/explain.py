@@ -2,9 +2,8 @@
 
 from typing import Literal, NamedTuple
 
-from kws_plugin.errors import InputError
+from kws_plugin.terms.graph import check_pronounceable, term_graph
 from kws_plugin.terms.learnt import LearntTerm
-from kws_plugin.terms.readings import readings
 from kws_plugin.text.lexicon import Lexicon
 
 
@@ -20,14 +19,8 @@ def explain(query: str, lexicon: Lexicon, writes_letters: bool = False) -> list[
     `lexicon` is the model's, with any pronunciations of the user's. A model that `writes_letters` listens
     for a word's spelling, not for its phones.
     """
-    found = [
-        [_sounds(word, lexicon, writes_letters) for word in words]
-        for words in readings(query, lexicon.language, lexicon)
-    ]
-    if spoken := [reading for reading in found if all(word.sounds for word in reading)]:
-        return spoken
-    word = next(word.word for word in found[0] if not word.sounds)
-    raise InputError(f"the query {query!r}", f"this model cannot spell {word!r}")
+    paths = term_graph(query, lexicon, (lambda *_: None) if writes_letters else check_pronounceable).paths
+    return [[_sounds(word, lexicon, writes_letters) for word in path.likeliest] for path in paths]
 
 
 def explanation(term: LearntTerm, lexicon: Lexicon, writes_letters: bool = False) -> str:

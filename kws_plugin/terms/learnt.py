@@ -1,10 +1,7 @@
 """A term that was learnt from spoken examples, as searches take it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-
-from kws_plugin.errors import InputError
-from kws_plugin.terms.readings import Reading
 
 UNSURE_WEIGHT = 0.6  # with no reading that weighs as much, the examples were not understood
 
@@ -30,22 +27,3 @@ class LearntTerm:
 def as_learnt(query: str | LearntTerm) -> LearntTerm:
     """A typed term is one that no example has added to."""
     return query if isinstance(query, LearntTerm) else LearntTerm(query, {}, {}, typed=True)
-
-
-@dataclass(frozen=True)
-class WeightedReading:
-    words: Reading
-    weight: float
-    written: str
-
-
-def weighted_readings(term: LearntTerm, read: Callable[[str], list[Reading]]) -> list[WeightedReading]:
-    """The typed ones first. `read` gives a text's readings, or raises `InputError`, as this then does."""
-    typed = read(term.name) if term.typed else []
-    found = {words: WeightedReading(words, 1.0, term.name) for words in typed}
-    for text, weight in term.readings.items():
-        words = read(text)[0]
-        found.setdefault(words, WeightedReading(words, weight, text))
-    if not found:
-        raise InputError(f"the query {term.name!r}", "it has neither a spelling nor an example")
-    return list(found.values())

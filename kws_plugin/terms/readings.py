@@ -5,10 +5,10 @@ import unicodedata
 from functools import lru_cache
 
 from kws_plugin.errors import InputError
-from kws_plugin.terms.spoken.ways import MAX_READINGS, in_turn, pieces
 from kws_plugin.text.languages import WITHOUT_SPACES
 from kws_plugin.text.lexicon import Lexicon
 from kws_plugin.text.normalise import Language, normalise, plain_typography
+from kws_plugin.text.spoken.ways import MAX_READINGS, in_turn, pieces
 
 MAX_CHARACTERS, MAX_WORDS = 300, 20
 _MAX_UNSPACED = 60  # characters, in a script where each counts as a word
@@ -50,7 +50,7 @@ def spoken_term(text: str, language: Language) -> Reading:
 
 @lru_cache(4096)
 def _readings(text: str, language: Language, given: frozenset[str]) -> tuple[Reading, ...]:
-    from kws_plugin.terms.spoken.words import RULES  # compiling them would slow every command's start
+    from kws_plugin.text.spoken.words import RULES  # compiling them would slow every command's start
 
     ways = [text]
     # A sign such as "*" has a name only beside a word or a figure.
@@ -58,5 +58,7 @@ def _readings(text: str, language: Language, given: frozenset[str]) -> tuple[Rea
         text = " ".join(plain_typography(text.translate(_SIGNS)).replace("⁄", "/").split())
         text = re.sub(r"\d", lambda digit: str(unicodedata.decimal(digit[0])), text)
         read = pieces(text, RULES[language])
-        ways = in_turn(*([piece.lower(), *ways] if piece.lower() in given else ways for piece, ways in read))
+        ways = in_turn(
+            *([piece.lower(), *ways] if piece.lower() in given else ways for _, piece, ways in read)
+        )
     return tuple(dict.fromkeys(filter(None, (tuple(normalise(way, language)) for way in ways))))

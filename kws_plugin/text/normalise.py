@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from kws_plugin.text.languages import Language as Language
-from kws_plugin.text.numbers import spell_numbers
 from kws_plugin.text.scripts import plain_words
+from kws_plugin.text.spoken.ways import pieces
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,7 @@ _TYPOGRAPHY = str.maketrans(
 )
 _ALREADY_NORMAL_ENGLISH = re.compile(r"[a-z' ]*")
 WORD = re.compile(r"[^\W\d_]+(?:'[^\W\d_]+)*'?")
+_DIGIT = re.compile("[0-9]")
 _ELISION = re.compile(r"(?:[cdjlmnsty]|(?:jus|lors|puis|quel|quoi)?qu)'", re.IGNORECASE)
 MARKED_ACRONYM = re.compile(r"(?<!\S)([!_])([A-Z]{2,})\b")
 _FRENCH_MONSIEUR = re.compile(r"(?<![\w.])M\. (?=[A-ZÉ][a-zé])")
@@ -58,7 +59,7 @@ def normalise(text: str, language: Language) -> list[str]:
     text = MARKED_ACRONYM.sub(lambda m: " ".join(m[2]) if m[1] == "!" else m[2].lower(), text)
     if language == "fr":
         text = _FRENCH_MONSIEUR.sub("monsieur ", text)
-    text = spell_numbers(text, language)
+    text = _with_figures_read(text, language) if _DIGIT.search(text) else text
     for symbol, spoken in conventions.symbols.items():
         text = text.replace(symbol, f" {spoken} ")
     words = []
@@ -73,6 +74,18 @@ def normalise(text: str, language: Language) -> list[str]:
         elif word:
             words.append(conventions.titles.get(word.lower(), word.lower()))
     return words
+
+
+def _with_figures_read(text: str, language: Language) -> str:
+    """In their likeliest way, by the rules that read typed terms."""
+    from kws_plugin.text.spoken.words import RULES  # compiling them would slow every command's start
+
+    parts, position = [], 0
+    for start, piece, ways in pieces(text := " ".join(text.split()), RULES[language]):
+        if _DIGIT.search(piece):
+            parts += [text[position:start], ways[0]]
+            position = start + len(piece)
+    return " ".join([*parts, text[position:]])
 
 
 def plain_typography(text: str) -> str:

@@ -5,7 +5,7 @@ The figures were fitted on tuning speech, with icefall's streaming zipformer for
 
 from math import log, sqrt
 
-from kws_plugin.probability import Features, probability
+from kws_plugin.detect.scorer import Features, probability
 from kws_plugin.transducer.search import Match
 
 WEIGHTS = {"bias": -3.27, "log_size": 2.63, "root_cost": -2.43, "log_tokens": 1.37, "weakest_word": -0.64}

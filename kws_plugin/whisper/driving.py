@@ -12,17 +12,17 @@ import numpy as np
 from rapidfuzz.distance import Levenshtein, Prefix
 
 from kws_plugin.audio.features.whisper_mel import RATE
-from kws_plugin.probability import Features
-from kws_plugin.rescore.rescorer import Candidate, Finding, Rescorer, Window
-from kws_plugin.rescore.sounds import TermSounds
+from kws_plugin.detect.scorer import Features
+from kws_plugin.rescore.rescorer import Candidate, Finding, Rescorer, Window, Word
 from kws_plugin.text.languages import WITHOUT_SPACES
-from kws_plugin.text.lexicon import Lexicon
 from kws_plugin.text.normalise import Language
 from kws_plugin.whisper.model import Branch, Transcript, Whisper
-from kws_plugin.whisper.words import Match, Written, nearest_match, written_words
+from kws_plugin.whisper.rivals import Rivals
+from kws_plugin.whisper.words import Match, nearest_match, written_words
 
 # An unlikely term is not forced if it is further from the text than this, in edits a phone.
-_UNLIKELY, _FARTHEST_DRIVEN = 0.01, 0.55
+_FARTHEST_DRIVEN = 0.55
+_FORCED_AT_ONCE = 48  # branches; each token of theirs takes a row of the whole vocabulary
 _FOLLOWING_TOKENS = 2  # they show whether the term ends where a word does
 _WORST_COST = 30.0
 
@@ -32,9 +32,6 @@ class WhisperRescorer(Rescorer):
         self.whisper, self._language = whisper, language
         self.rate, self.identity = RATE, whisper.digest
 
-    def check(self, words: Sequence[str], lexicon: Lexicon) -> None:
-        """Whisper can write anything."""
-
     def hear(self, samples: np.ndarray, until: float = 0) -> Window:
         return _Text(self.whisper, self.whisper.transcribe(samples, until), self._language)
 
@@ -42,36 +39,36 @@ class WhisperRescorer(Rescorer):
 class _Text(Window):
     def __init__(self, whisper: Whisper, transcript: Transcript, language: Language) -> None:
         self._tokenizer, self._transcript, self._language = whisper.tokenizer, transcript, language
+        self._whisper = whisper
         pieces = [self._between(n, n + 1) for n in range(len(transcript.tokens) - 1)]
-        self._words = written_words(pieces, self._between, transcript.times, language)
+        self.words = written_words(pieces, self._between, transcript.times, language)
 
     def _between(self, first: int, end: int) -> str:
         return str(self._tokenizer.decode(self._transcript.tokens[first:end]))
 
     def findings(self, candidates: Sequence[Candidate]) -> list[Finding | None]:
-        matches = [nearest_match(self._words, candidate) for candidate in candidates]
+        matches = [nearest_match(self.words, candidate) for candidate in candidates]
         branches = [self._branches(*pair) for pair in zip(candidates, matches, strict=True)]
-        forced = iter(self._transcript.forced([branch for own in branches for branch in own]))
+        listed = [branch for own in branches for branch in own]
+        batches = (
+            listed[first : first + _FORCED_AT_ONCE] for first in range(0, len(listed), _FORCED_AT_ONCE)
+        )
+        forced = (scores for batch in batches for scores in self._transcript.forced(batch))
         return [
             self._finding(candidate, match, list(zip(own, islice(forced, len(own)), strict=True)))
             for candidate, match, own in zip(candidates, matches, branches, strict=True)
         ]
 
-    def spoken_words(self) -> list[tuple[str, float, float]]:
-        return [(spoken, word.start, word.end) for word in self._words for spoken in word.spoken]
-
-    def places(self, terms: TermSounds) -> list[tuple[int, float, float]]:
-        owners = [word for word in self._words for _ in word.spoken]
-        matches = terms.matches([spoken for word in self._words for spoken in word.spoken])
-        return [(number, *_extent(owners[first], owners[end - 1])) for number, first, end in matches]
+    def weighed(self) -> list[Word]:
+        return Rivals(self._whisper, self._transcript).weighed(self.words)
 
     def _tokens_of(self, match: Match) -> slice:
-        return slice(self._words[match.first].first_token, self._words[match.end - 1].end_token)
+        return slice(self.words[match.first].first_token, self.words[match.end - 1].end_token)
 
     def _branches(self, candidate: Candidate, match: Match | None) -> list[Branch]:
-        if not match or match.heard == candidate.words:
+        if not match or match.is_exact:
             return []
-        if candidate.prior < _UNLIKELY and match.edits > _FARTHEST_DRIVEN * match.phones:
+        if candidate.is_unlikely and match.edits > _FARTHEST_DRIVEN * match.phones:
             return []
         span, tokens, branches = self._tokens_of(match), self._transcript.tokens, []
         for text in self._spellings(candidate, match):
@@ -83,7 +80,7 @@ class _Text(Window):
 
     def _spellings(self, candidate: Candidate, match: Match) -> list[str]:
         """The term as Whisper might write it here. Words that it did write stay as they are."""
-        words = self._words[match.first : match.end]
+        words = self.words[match.first : match.end]
         written: dict[int, str] = {}  # by the term's word
         for block in Levenshtein.opcodes(candidate.words, [" ".join(word.spoken) for word in words]):
             for n, own in zip(
@@ -111,7 +108,7 @@ class _Text(Window):
         return list(dict.fromkeys(space + text for text in texts))
 
     def _opens_sentence(self, match: Match) -> bool:
-        word = self._words[match.first]
+        word = self.words[match.first]
         is_first = not word.first_token or self._between(word.first_token - 1, word.first_token)[-1:] in ".?!"
         return is_first and word.text.strip()[:1].isupper()
 
@@ -119,15 +116,18 @@ class _Text(Window):
         self, candidate: Candidate, match: Match | None, forced: list[tuple[Branch, np.ndarray]]
     ) -> Finding:
         if not match:
-            return Finding(candidate.start, candidate.end, (), _features(None, False, np.zeros(1), None))
+            return Finding(
+                candidate.start, candidate.end, (), _features(None, False, np.zeros(1), None), False
+            )
         span, scores, cost = self._tokens_of(match), self._transcript.scores, None
         end = span.stop + _FOLLOWING_TOKENS
         if forced:
             cost = min(float(scores[branch.shared : end].sum() - own.sum()) for branch, own in forced)
-        features = _features(match, match.heard == candidate.words, -scores[span], cost)
+        features = _features(match, match.is_exact, -scores[span], cost)
         if cost is None and match.edits:
-            return Finding(candidate.start, candidate.end, match.heard, features)
-        return Finding(*_extent(self._words[match.first], self._words[match.end - 1]), match.heard, features)
+            return Finding(candidate.start, candidate.end, match.heard, features, False)
+        first, last = self.words[match.first], self.words[match.end - 1]
+        return Finding(first.start, max(first.end, last.end), match.heard, features, match.is_exact)
 
 
 def _joined(words: Iterable[str]) -> str:
@@ -136,10 +136,6 @@ def _joined(words: Iterable[str]) -> str:
     for word in words:
         text += word.lstrip() if text[-1:] in "'’" else " " * word[:1].isalnum() + word
     return text
-
-
-def _extent(first: Written, last: Written) -> tuple[float, float]:
-    return first.start, max(first.end, last.end)
 
 
 def _features(match: Match | None, exact: bool, own_costs: np.ndarray, cost: float | None) -> Features:

@@ -31,7 +31,7 @@ from kws_plugin.text.languages import tokens_a_second
 _DECODER, _TOKENIZER = "decoder.onnx", "tokenizer.json"
 _MOST_TOKENS = 320  # of the decoder's 448 positions, so that a term can be forced at the end
 _LOOP_TOKENS, _LOOP_SECONDS = 4, 0.2  # a repeat that has not moved on by this much is a loop
-_MOST_URGINGS = 2
+_MOST_URGINGS, _LEAST_RIVAL = 2, 0.02  # the latter is the probability of a token that lost, but is kept
 _HIDDEN = -1e9
 _LANGUAGE = re.compile(r"<\|([a-z]{2,3})\|>")
 _MULTILINGUAL_TOKENS = 51_865  # OpenAI's own rule
@@ -79,12 +79,9 @@ class Whisper:
         added = self.tokenizer.get_added_tokens_decoder() if facts.is_multilingual else {}
         self._languages = {m[1]: n for n, one in added.items() if (m := _LANGUAGE.fullmatch(one.content))}
 
-    def transcribe(self, samples: np.ndarray, until: float = -np.inf, least_rival: float = 1) -> "Transcript":
-        """Up to 29 s at 16 kHz. Whisper often stops at a pause, so it is urged on to the second `until`.
-
-        Tokens that lost with a probability above `least_rival` are kept too.
-        """
-        return Transcript(self, *self._encoded(samples), until, least_rival)
+    def transcribe(self, samples: np.ndarray, until: float = -np.inf) -> "Transcript":
+        """Up to 29 s at 16 kHz. Whisper often stops at a pause, so it is urged on to the second `until`."""
+        return Transcript(self, *self._encoded(samples), until)
 
     def languages(self, samples: np.ndarray) -> dict[str, float]:
         """The probability of each language that it knows, by code, for up to 29 s at 16 kHz."""
@@ -115,9 +112,7 @@ class Transcript:
     probability in `scores`, and in `times` the second that the decoder attended to. `rivals` has the
     log probabilities of the tokens that lost, by place and token."""
 
-    def __init__(
-        self, whisper: Whisper, audio: Arrays, frames: int, until: float, least_rival: float
-    ) -> None:
+    def __init__(self, whisper: Whisper, audio: Arrays, frames: int, until: float) -> None:
         self._whisper, self._audio, self._past = whisper, audio, no_frames(whisper.decoder, "past")
         self.tokens, self.times = list[int](), list[float]()
         self.rivals: dict[tuple[int, int], float] = {}
@@ -130,7 +125,7 @@ class Transcript:
                 token, urgings = int(log_probs[-1, :-1].argmax()), urgings - 1
             if self._is_looping() or self._is_past(frames * FRAME_SECONDS):
                 token = whisper.end
-            for rival in set(np.flatnonzero(log_probs[-1] > log(least_rival)).tolist()) - {token}:
+            for rival in set(np.flatnonzero(log_probs[-1] > log(_LEAST_RIVAL)).tolist()) - {token}:
                 self.rivals[len(self.tokens), rival] = float(log_probs[-1, rival])
             self.tokens += (fed := [token])
             self.times.append(float(np.median(shares[:, -1, -frames:].argmax(axis=1))) * FRAME_SECONDS)

@@ -1,26 +1,16 @@
-"""What Whisper writes for one window: its words, how sure it is of each, and what it nearly wrote instead."""
+"""How sure Whisper is of each word that it wrote, and what it nearly wrote instead."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from kws_plugin.text.normalise import Language
+from kws_plugin.rescore.rescorer import Word
 from kws_plugin.whisper.model import Branch, Transcript, Whisper
-from kws_plugin.whisper.words import Written, written_words
 
-_LEAST_RIVAL, _RIVALS_A_WORD = 0.02, 0.8  # a token's probability; how many are followed up, on average
+_RIVALS_A_WORD = 0.8  # that are followed up, on average
 _LONGEST_RIVAL, _FOLLOWING = 4, 2  # tokens
 _MOST_CONTEXT_COST = 3.0  # in nats: the words after a rival may be as wrong as the one that it replaces
-
-
-class Drafted(NamedTuple):
-    """A written word. Times are in seconds from the window's start."""
-
-    text: str  # with the punctuation after it
-    start: float
-    end: float
-    probability: float
-    rivals: dict[str, float]  # the probabilities of other texts in its place
 
 
 class _Rival(NamedTuple):
@@ -29,20 +19,30 @@ class _Rival(NamedTuple):
     tokens: list[int]
 
 
-class Drafter:
-    """Read-only, so threads can share it."""
+class Rivals:
+    def __init__(self, whisper: Whisper, transcript: Transcript) -> None:
+        self._whisper, self._transcript = whisper, transcript
 
-    def __init__(self, whisper: Whisper, language: Language) -> None:
-        self._whisper, self._language = whisper, language
-
-    def draft(self, samples: np.ndarray, until: float) -> list[Drafted]:
-        """From samples at 16 kHz, in which there is sound until the second `until`."""
-        transcript = self._whisper.transcribe(samples, until, _LEAST_RIVAL)
-        tokens = transcript.tokens
-        pieces = [self._text([token]) for token in tokens[:-1]]
-        words = written_words(pieces, lambda a, b: self._text(tokens[a:b]), transcript.times, self._language)
-        own, rivals = self._first_tokens(transcript, words)
-        return self._drafted(transcript, words, own, self._completed(transcript, words, rivals))
+    def weighed(self, words: Sequence[Word]) -> list[Word]:
+        """Some of the transcript's words, with their probabilities and their rivals."""
+        (own, first_tokens), transcript, weighed = self._first_tokens(words), self._transcript, []
+        rivals = self._completed(words, first_tokens)
+        for number, word in enumerate(words):
+            span, others = slice(word.first_token, word.end_token), dict[str, float]()
+            for rival, ratio in rivals:
+                if rival.word == number:
+                    text = self._text(
+                        transcript.tokens[word.first_token : rival.place] + rival.tokens
+                    ).strip()
+                    others[text] = others.get(text, 0) + float(np.exp(transcript.scores[span].sum() + ratio))
+            probability = float(np.exp(own[span].sum()))
+            total = max(probability + sum(others.values()), 1)
+            weighed.append(
+                word._replace(
+                    probability=probability / total, rivals={t: p / total for t, p in others.items()}
+                )
+            )
+        return weighed
 
     def _text(self, tokens: list[int]) -> str:
         return str(self._whisper.tokenizer.decode(tokens))
@@ -52,8 +52,9 @@ class Drafter:
         piece = self._text([token])
         return piece[:1].isalnum() or (piece[:1] == "'" and len(piece) > 1)
 
-    def _first_tokens(self, transcript: Transcript, words: list[Written]) -> tuple[np.ndarray, list[_Rival]]:
+    def _first_tokens(self, words: Sequence[Word]) -> tuple[np.ndarray, list[_Rival]]:
         """The log probability of each token, where case and punctuation do not count; and the best rivals."""
+        transcript = self._transcript
         tokens, own, rivals = transcript.tokens, np.exp(transcript.scores), []
         owners = {
             place: n for n, word in enumerate(words) for place in range(word.first_token, word.end_token)
@@ -73,11 +74,9 @@ class Drafter:
             : 2 + round(_RIVALS_A_WORD * len(words))
         ]
 
-    def _completed(
-        self, transcript: Transcript, words: list[Written], rivals: list[_Rival]
-    ) -> list[tuple[_Rival, float]]:
+    def _completed(self, words: Sequence[Word], rivals: list[_Rival]) -> list[tuple[_Rival, float]]:
         """Each as a whole word, with its log-ratio to the word that was written."""
-        done = []
+        transcript, done = self._transcript, []
         while rivals:
             ends = [words[rival.word].end_token for rival in rivals]
             branches = [
@@ -97,24 +96,3 @@ class Drafter:
                     longer.append(rival._replace(tokens=[*rival.tokens, following]))
             rivals = longer
         return done
-
-    def _drafted(
-        self,
-        transcript: Transcript,
-        words: list[Written],
-        own: np.ndarray,
-        rivals: list[tuple[_Rival, float]],
-    ) -> list[Drafted]:
-        tokens, drafted = transcript.tokens, []
-        for number, word in enumerate(words):
-            span, others = slice(word.first_token, word.end_token), dict[str, float]()
-            for rival, ratio in rivals:
-                if rival.word == number:
-                    text = self._text(tokens[word.first_token : rival.place] + rival.tokens).strip()
-                    others[text] = others.get(text, 0) + float(np.exp(transcript.scores[span].sum() + ratio))
-            probability = float(np.exp(own[span].sum()))
-            total = max(probability + sum(others.values()), 1)
-            after = words[number + 1].first_token if number + 1 < len(words) else len(tokens) - 1
-            text, others = self._text(tokens[span.start : after]), {t: p / total for t, p in others.items()}
-            drafted.append(Drafted(text.strip(), word.start, word.end, probability / total, others))
-        return drafted

@@ -6,10 +6,9 @@ from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
 
-from rapidfuzz.distance import Levenshtein
-
+from kws_plugin.detect.phone_match import packed
 from kws_plugin.errors import InputError
-from kws_plugin.rescore.rescorer import Candidate
+from kws_plugin.rescore.rescorer import Candidate, Word
 from kws_plugin.terms.readings import readings
 from kws_plugin.text.languages import WITHOUT_SPACES
 from kws_plugin.text.normalise import Language, normalise
@@ -24,29 +23,19 @@ _JOINT = re.compile(r"[^\W\d_]['’-][^\W\d_]")
 _PLAIN = re.compile(r"\s*[^\W\d_]?[a-zà-ÿ']*")
 
 
-class Written(NamedTuple):
-    """A word as it is written, with any space before it. Its tokens leave out the punctuation after it."""
-
-    text: str
-    first_token: int
-    end_token: int
-    start: float
-    end: float
-    spoken: tuple[str, ...]
-
-
 class Match(NamedTuple):
     first: int  # of the written words
     end: int
     heard: tuple[str, ...]
-    edits: int  # in phones, from the term
+    edits: float  # in phones, from the term
     phones: int  # of the term
     offset: float  # seconds by which it lies outside the candidate
+    is_exact: bool  # `heard` is a reading of the term
 
 
 def written_words(
     pieces: Sequence[str], texts: Callable[[int, int], str], times: Sequence[float], language: Language
-) -> list[Written]:
+) -> list[Word]:
     """`pieces` are the tokens one by one, and `texts` reads a range of them, as two may share a letter.
 
     `times` has one more entry, for the token that ends the text.
@@ -58,7 +47,7 @@ def written_words(
         for n in range(first, end)
         if n == first or _is_joint(texts(first, n), texts(n, end), language)
     ]
-    words: list[Written] = []
+    words: list[Word] = []
     for first, following in pairwise([*starts, len(pieces)]):
         end = following
         while end > first and not pieces[end - 1].strip(_PUNCTUATION):
@@ -69,7 +58,7 @@ def written_words(
             own = [*times[first:end], times[end]]
             if end < following or end == len(pieces):
                 own[-1] = _after(pieces[end - 1], times[end - 1], times[following:-1][:1])
-            words.append(Written(text, first, end, *_extent(own, opens), spoken))
+            words.append(Word(text, texts(end, following).rstrip(), first, end, *_extent(own, opens), spoken))
     return words
 
 
@@ -104,60 +93,47 @@ def _extent(times: Sequence[float], opens_clause: bool) -> tuple[float, float]:
     )
 
 
-def nearest_match(words: Sequence[Written], candidate: Candidate) -> Match | None:
+def nearest_match(words: Sequence[Word], candidate: Candidate) -> Match | None:
     """None if the transcript has no word near the candidate."""
     near = [n for n, word in enumerate(words) if _offset(word, candidate) < _REACH_SECONDS]
     if not near:
         return None
     spoken = [(n, word) for n in range(near[0], near[-1] + 1) for word in words[n].spoken]
-    sounds = [next(iter(candidate.lexicon.pronounce(word)), ()) for _, word in spoken]
-    wanted = [
-        [
-            phone
-            for word in candidate.words
-            for variants in [candidate.lexicon.pronounce(word) or [()]]
-            for phone in variants[which]
-        ]
-        for which in (0, -1)
-    ]
+    text, phones, lexicon = [word for _, word in spoken], candidate.phones, candidate.lexicon
+    wanted = list(dict.fromkeys(tuple(phones.sounds(candidate.words, lexicon, which)) for which in (0, -1)))
 
-    def match(first: int, end: int, heard: tuple[str, ...], edits: int) -> Match:
+    def match(first: int, end: int, heard: tuple[str, ...], edits: float, is_exact: bool) -> Match:
         offset = max(_offset(words[first], candidate), _offset(words[end - 1], candidate))
-        return Match(first, end, heard, edits, max(len(wanted[0]), 1), offset)
+        return Match(first, end, heard, edits, max(len(wanted[0]), 1), offset, is_exact)
 
+    matches = [
+        match(spoken[one.first][0], spoken[one.end - 1][0] + 1, one.reading, 0, True)
+        for one in (candidate.graph.matches(text) if candidate.graph else ())
+    ]
     # A user who gives a word's sounds does not know how Whisper would spell it.
-    matches, is_respelled = [], any(word in candidate.lexicon.respellings for word in candidate.words)
-    for start in range(len(spoken)):
-        phones: list[str] = []
-        for stop in range(start + 1, min(start + len(candidate.words) + 3, len(spoken)) + 1):
-            phones += sounds[stop - 1]
-            heard = tuple(word for _, word in spoken[start:stop])
-            edits = (
-                0 if heard == candidate.words else min(Levenshtein.distance(phones, one) for one in wanted)
-            )
-            if is_respelled and edits <= _FARTHEST_RESPELLING * len(wanted[0]):
-                heard, edits = candidate.words, 0
-            matches.append(match(spoken[start][0], spoken[stop - 1][0] + 1, heard, edits))
-    if not any(one.heard == candidate.words for one in matches):
+    free = _FARTHEST_RESPELLING * len(wanted[0]) if lexicon.respellings.keys() & set(candidate.words) else -1
+    for _, start, stop, edits, _ in sorted(phones.spans(packed(wanted), text, lexicon), key=lambda s: s[1:4]):
+        heard, span = tuple(text[start:stop]), (spoken[start][0], spoken[stop - 1][0] + 1)
+        if heard == candidate.words or edits <= free:
+            matches.append(match(*span, candidate.words, 0, True))
+        elif stop - start <= len(candidate.words) + 3:
+            matches.append(match(*span, heard, edits, False))
+    if not any(one.is_exact for one in matches):
         for first in near:
             for end in range(first + 1, min(first + _MOST_WRITTEN_WORDS, near[-1] + 1) + 1):
                 if _may_be_read_as(words[first:end], candidate):
-                    matches.append(match(first, end, candidate.words, 0))
+                    matches.append(match(first, end, candidate.words, 0, True))
                     break
     return min(
-        matches,
-        key=lambda m: (
-            m.edits / m.phones + m.offset / 2 + 0.1 * (m.heard != candidate.words),
-            m.end - m.first,
-        ),
+        matches, key=lambda m: (m.edits / m.phones + m.offset / 2 + 0.1 * (not m.is_exact), m.end - m.first)
     )
 
 
-def _offset(word: Written, candidate: Candidate) -> float:
+def _offset(word: Word, candidate: Candidate) -> float:
     return max(0.0, candidate.start - word.end - _SLACK_SECONDS, word.start - candidate.end - _SLACK_SECONDS)
 
 
-def _may_be_read_as(words: Sequence[Written], candidate: Candidate) -> bool:
+def _may_be_read_as(words: Sequence[Word], candidate: Candidate) -> bool:
     """Figures, symbols and capitals can be said in several ways."""
     if all(_PLAIN.fullmatch(word.text) for word in words):
         return False

@@ -11,7 +11,7 @@ from kws_plugin.archive.build.analysis import Analyser
 from kws_plugin.archive.build.indexer import load_indexer
 from kws_plugin.archive.store.recordings import Recording
 from kws_plugin.archive.store.writer import Writer
-from kws_plugin.whisper.rivals import Drafted
+from kws_plugin.rescore.rescorer import Rescorer, Window, Word
 from tests.support.commands import kws
 
 _ENGLISH = ("conf-onlyperson", "agent-incorrect", "demo-thanks")
@@ -83,6 +83,9 @@ def test_verifying_rescores_unsure_hits_alone_and_says_when_the_audio_is_gone(en
     assert plain[0] == verified[0]
     changed = [term for term, one, other in zip(terms, plain, verified, strict=True) if one != other]
     assert changed
+    # None of those is said, so a second hearing should make them less likely.
+    before, after = ([hits[0].score for hits in found[1:] if hits] for found in (plain, verified))
+    assert sum(after) < sum(before) and max(after) < 0.5
     for name in _ENGLISH:
         (folder / f"{name}.wav").unlink()
     asked = ["search", folder / "index", "-q", changed[0], "--format", "jsonl"]
@@ -91,14 +94,32 @@ def test_verifying_rescores_unsure_hits_alone_and_says_when_the_audio_is_gone(en
     assert "the recording is gone; its hits are scored from the index alone" in done.stderr
 
 
-class Scripted:
+class Scripted(Rescorer, Window):
     """In Whisper's place: the same words for any window."""
 
-    def __init__(self, *timed):
-        self.words = [Drafted(text, start, end, 0.99, {}) for text, start, end in timed]
+    rate = 16000
 
-    def draft(self, samples, until):
-        return self.words if len(samples) > 3 * 16000 else []
+    def __init__(self, *timed):
+        self._script = [
+            Word(
+                text.rstrip("."),
+                "." * text.endswith("."),
+                0,
+                0,
+                start,
+                end,
+                (text.lower().rstrip("."),),
+                0.99,
+            )
+            for text, start, end in timed
+        ]
+
+    def hear(self, samples, until=0):
+        self.words = self._script if len(samples) > 3 * self.rate else []
+        return self
+
+    def findings(self, candidates):
+        raise NotImplementedError
 
 
 def test_text_that_is_invented_in_silence_or_looped_gives_no_hit(prompts, tmp_path):

@@ -47,8 +47,9 @@ def test_an_index_of_format_1_takes_additions(tmp_path):
     assert files_with("château", index) == [str(tmp_path / "a.wav"), "show.wav"]
 
 
-def test_a_model_of_format_2_spots_and_indexes(tmp_path):
-    span, model = record(tmp_path / "a.wav", 0, "château")["château"], STORED / "format-2/model"
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_model_of_a_later_format_spots_and_indexes(tmp_path, version):
+    span, model = record(tmp_path / "a.wav", 0, "château")["château"], STORED / f"format-{version}/model"
     spotter = Spotter(load_model(model), ["château"], rate=RATE)
     hits = spotter.feed(soundfile.read(tmp_path / "a.wav")[0]) + spotter.finish()
     np.testing.assert_allclose([(hit.start, hit.end) for hit in hits], [span], atol=0.2)

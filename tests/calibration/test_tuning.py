@@ -5,7 +5,7 @@ from rapidfuzz.distance import Levenshtein
 from kws_plugin.calibration.fitting import fitted
 from kws_plugin.calibration.near_terms import near_terms
 from kws_plugin.calibration.takes import TuningSet
-from kws_plugin.probability import probability
+from kws_plugin.detect.scorer import probability
 from kws_plugin.scoring.nist import Detection, Excerpt, Word
 from kws_plugin.scoring.reference import Reference
 from kws_plugin.terms.queries import Query

@@ -25,7 +25,7 @@ def setup(kind, seed, settings=WIDE, query=()):
     spellings |= {word: variants for word, variants in NEW_WORD.items() if word in query}
     decoder = Decoder(Recogniser(model, LEXICON, trigram, settings), 5)
     if query:
-        decoder.overlay.add(0, query, spellings)
+        decoder.overlay.add(0, [[word] for word in query], spellings)
     return decoder, spellings, model.random_frames(4 if "ctc" in kind else 10, rng)
 
 

@@ -10,7 +10,7 @@ import soundfile
 
 from kws_plugin import Example, Index, InputError, LearntTerm, Spotter, add_recordings, learn_term, load_model
 from kws_plugin.calibration.example_terms import not_knowing
-from kws_plugin.probability import Choice, choice_probabilities, fit_choice_weights
+from kws_plugin.detect.scorer import Choice, choice_probabilities, fit_choice_weights
 from tests.support import speech as synthetic
 from tests.support.calls import RATE, speech
 from tests.support.commands import ROOT, assert_one_error, kws, kws_here

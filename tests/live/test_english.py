@@ -14,6 +14,7 @@ import soxr
 
 from kws_plugin import Spotter, load_model
 from kws_plugin.audio.reader import open_audio, read_channel
+from kws_plugin.detect.scorer import for_any_features
 from kws_plugin.models.manifests import BUILT_IN, releases_of
 from kws_plugin.scoring.nist import read_rttm
 from tests.support.commands import ROOT, kws
@@ -87,13 +88,11 @@ def test_terms_at_their_times_and_none_inside_a_word(english, speech):
     np.testing.assert_allclose([(h.start, h.end) for h in hits], [speech[1][h.query] for h in hits], atol=0.2)
 
 
-def test_chunks_of_any_size_and_a_second_pass_give_the_same_hits(english, speech):
-    samples, spotter = (
-        cut(speech, "companions", 5, 2),
-        Spotter(english, ["companions", "his companions", "the"], threshold=0),
-    )
+def test_chunks_of_any_size_and_a_second_pass_give_the_same_hits(english, prompts):
+    samples = np.concatenate([prompt(prompts, name) for name in ("conf-onlyperson", "conf-kicked")])
+    spotter = Spotter(english, ["conference", "this conference", "the"], threshold=0)
     whole = spotter.feed(samples) + spotter.finish()
-    assert len(whole) > 1
+    assert len(whole) > 3
     for size in (1, 160, 22560):
         chunks = np.split(samples, range(size, len(samples), size))
         assert [hit for chunk in chunks for hit in spotter.feed(chunk)] + spotter.finish() == whole
@@ -273,20 +272,21 @@ def test_whisper_volunteers_a_term_that_the_filter_lost_but_not_one_added_after_
         spotter = Spotter(replace(default, rescoring=replace(default.rescoring, steps=steps)), ["conference"])
         spotter.feed(speech[:added_at])
         spotter.add("currently")
-        first_pass = spotter._stream().search.first_pass
+        first_pass = spotter._stream().first_pass
         first_pass._cascade.remove(max(first_pass._cascade._parts))
         heard.append({hit.query for hit in spotter.feed(speech[added_at:]) + spotter.finish()})
     assert heard == [{"currently", "conference"}, {"conference"}]
 
 
-def test_whisper_hears_longer_shots_for_a_term_alone_than_among_many(default, prompts):
+def test_whisper_hears_an_unlikely_candidate_among_many_terms_unless_its_budget_is_spent(default, prompts):
     """A gate that gives every candidate 0.0005 stands for speech that the first pass barely hears."""
     first, *later = default.rescoring.steps
-    steps = (replace(first, volunteers=False, gate={"bias": np.log(0.0005)}), *later)
-    deaf = replace(default, rescoring=replace(default.rescoring, steps=steps))
-    speech, others = prompt(prompts, "conf-onlyperson"), [f"zulu {n}" for n in range(5)]
-    assert [hit.query for hit in spot(deaf, ["conference"], speech)] == ["conference"]
-    assert spot(deaf, ["conference", *others], speech) == []
+    speech, terms = prompt(prompts, "conf-onlyperson"), ["conference", *(f"zulu {n}" for n in range(5))]
+    for share, found in ((first.budget.share, ["conference"]), (0, [])):
+        gate, budget = for_any_features({"bias": np.log(0.0005)}), replace(first.budget, share=share)
+        steps = (replace(first, volunteers=False, gate=gate, budget=budget), *later)
+        deaf = replace(default, rescoring=replace(default.rescoring, steps=steps))
+        assert [hit.query for hit in spot(deaf, terms, speech)] == found
 
 
 @pytest.mark.parametrize("name", ["en-1", "en-small-1", "en-fast"])

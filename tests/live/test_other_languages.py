@@ -5,7 +5,6 @@ import pytest
 
 from kws_plugin import InputError, Spotter, load_model
 from kws_plugin.audio.reader import open_audio, read_channel
-from kws_plugin.live.whisper_search import looped_words
 from kws_plugin.models.loading import open_live_model
 from kws_plugin.models.whisper_model import WhisperModel
 from tests.support.commands import assert_one_error, kws
@@ -38,11 +37,6 @@ def test_silence_and_noise_give_no_hit(whisper):
     spotter = Spotter(whisper, ["merci", "sous-titres"])
     noise = np.random.default_rng(0).normal(0, 0.1, 4 * RATE)
     assert spotter.feed(np.concatenate([0 * noise, noise, 0 * noise])) + spotter.finish() == []
-
-
-def test_only_the_first_copy_of_a_loop_counts():
-    assert looped_words(["so", *["very", "good"] * 4, "bye"]) == set(range(3, 9))
-    assert looped_words(["no", "no", "no", "sir"]) == set()
 
 
 def test_a_language_without_a_built_in_model_gets_whisper_and_a_model_of_another_is_refused():

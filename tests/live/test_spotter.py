@@ -9,9 +9,10 @@ import soxr
 
 from kws_plugin import InputError, Spotter, load_model
 from kws_plugin.decode.network import Recogniser
+from kws_plugin.detect.scorer import fit_weights
 from kws_plugin.filter.kernel import CANDIDATE
 from kws_plugin.live.decoding import CandidateDecoder
-from kws_plugin.probability import fit_weights
+from kws_plugin.terms.graph import WordPath
 from tests.support.commands import ROOT
 from tests.support.speech import RATE, perform
 
@@ -191,7 +192,7 @@ def test_a_model_of_format_1_still_opens():
 def test_level_1_may_run_ahead_of_level_2s_model(model):
     (samples, spans), recogniser = perform(0.3, "ministre", 1), model.first_pass.recogniser
     frames, decoder = recogniser.model.compute(samples), CandidateDecoder(recogniser, True, 0.4, False)
-    decoder.add(0, ["ministre"], recogniser.lexicon)
+    decoder.add(0, WordPath.of(["ministre"]), recogniser.lexicon)
     candidates = np.array([(0, *spans[0], 0.0)], CANDIDATE)
     assert decoder.push(frames[:0], candidates) == []
     assert_at(decoder.push(frames, candidates[:0], ended=True), spans)
@@ -201,7 +202,7 @@ def test_a_hit_is_not_repeated_when_level_2_wakes_after_a_long_pause(model):
     """Level 1 may go on offering a term in the silence after it, and those offers outlive the hit."""
     recogniser, (samples, (span,)) = model.first_pass.recogniser, perform(0.5, "château", 14.0)
     decoder, frames = CandidateDecoder(recogniser, True, 0.4, False), recogniser.model.compute(samples)
-    decoder.add(0, ["château"], recogniser.lexicon)
+    decoder.add(0, WordPath.of(["château"]), recogniser.lexicon)
     split, woken = (round((span[1] + s) / recogniser.model.frame_seconds) for s in (1, 12.3))
     first = decoder.push(frames[:split], np.array([(0, span[0], span[1] + 0.6, 0)], CANDIDATE))
     later = decoder.push(frames[split:woken], np.array([(0, span[1] + 12, span[1] + 12.2, 0)], CANDIDATE))
@@ -242,7 +243,7 @@ def test_removed_terms_are_freed_and_disturb_no_other_in_mid_word(model):
             spotter.add(passing)
             spotter.remove(passing)
         hits += spotter.feed(chunk)
-        network = spotter._running.search.first_pass._decoder._decoder.overlay.current()[0]
+        network = spotter._running.first_pass._decoder._decoder.overlay.current()[0]
         sizes.append((len(network.words), len(network.trees.nodes), network.trees.used[0]))
     hits, alone = hits + spotter.finish(), spot(model, queries, samples)
     assert [hit.query for hit in hits] == queries

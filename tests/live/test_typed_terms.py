@@ -4,9 +4,6 @@ import soundfile
 
 from kws_plugin import Spotter, load_model
 from kws_plugin.audio.reader import open_audio, read_channel
-from kws_plugin.live.chain import Decision
-from kws_plugin.live.evidence import Evidence
-from kws_plugin.live.rival_readings import RivalReadings
 
 RATE = 8000
 
@@ -74,17 +71,3 @@ def test_capitals_do_not_fire_on_the_word(english, samples):
     speech = read_channel(open_audio(samples.parent / "corpus/tune/audio/2803-154320.opus"), 0, 16000)
     spotter = Spotter(english, ["US", "us"], threshold=0.1)
     assert [hit.query for hit in spotter.feed(speech[55 * 16000 : 60 * 16000]) + spotter.finish()] == ["us"]
-
-
-def test_a_doubtful_reading_waits_for_one_that_a_rescorer_has():
-    def decision(term, score):
-        evidence = Evidence(term, 1.0, 2.0, 0.5, True)
-        return Decision(evidence, evidence, 0, score, {})
-
-    rivals, weak, strong = RivalReadings(), decision(0, 0.01), decision(1, 0.3)
-    rivals.expect(weak.evidence)
-    rivals.expect(strong.evidence)
-    rivals.hold(weak)
-    assert rivals.release(6.0, sure=0.5, ended=False) == []
-    rivals.hold(strong)
-    assert rivals.release(6.2, sure=0.5, ended=False) == [strong] and not rivals

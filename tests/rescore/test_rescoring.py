@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from kws_plugin.acoustic.text_model import WindowedModel
 from kws_plugin.acoustic.tokens import Tokens
 from kws_plugin.rescore.ctc import CtcRescorer
+from kws_plugin.rescore.queue import RecentAudio, WindowQueue, WindowSettings
 from kws_plugin.rescore.spelling import SpellingAligner
 from kws_plugin.text.lexicon import Lexicon
-from kws_plugin.whisper.queue import RecentAudio, WindowScheduler, WindowSettings
 
 
 @given(st.integers(0, 10**6), st.sampled_from(["a", "aa", "ab", "a b"]), st.booleans())
@@ -38,7 +38,7 @@ def test_many_requests_for_one_stretch_are_heard_once():
 
     audio, answered = RecentAudio(100), {}
     rescorer = CtcRescorer(WindowedModel(Tokens(["-", "a"]), 100, 0.01, run))
-    scheduler = WindowScheduler(rescorer, audio, WindowSettings())
+    scheduler = WindowQueue(rescorer, audio, WindowSettings())
     for tenth in range(400):
         now = (tenth + 1) / 10
         audio.push(np.arange(10 * tenth, 10 * tenth + 10) / 100)
@@ -60,7 +60,7 @@ def test_a_lone_request_is_heard_after_a_lull_and_no_window_outgrows_whisper():
         )
     )
     audio, answered = RecentAudio(100), {}
-    scheduler = WindowScheduler(rescorer, audio, WindowSettings(patience=20, lull=0.5))
+    scheduler = WindowQueue(rescorer, audio, WindowSettings(patience=20, lull=0.5))
     for tenth in range(1, 700):
         audio.push(np.zeros(10, "f"))
         if tenth == 50 or (150 <= tenth < 600 and tenth % 4 == 0):

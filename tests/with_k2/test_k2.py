@@ -13,6 +13,7 @@ from kws_plugin import Spotter, load_model
 from kws_plugin.decode.decoder import Decoder
 from kws_plugin.decode.network import Recogniser
 from kws_plugin.decode.settings import DecoderSettings
+from kws_plugin.detect.scorer import Calibration
 from kws_plugin.filter.automaton import untrained_filter
 from kws_plugin.graph import grammar
 from kws_plugin.graph.biased_lang import biased_grammar
@@ -21,7 +22,6 @@ from kws_plugin.live.k2_decoding import model_lang
 from kws_plugin.models.first_pass import FirstPass
 from kws_plugin.models.model import Model
 from kws_plugin.plugin import Terms
-from kws_plugin.probability import Calibration
 from kws_plugin.text.lexicon import Lexicon
 from tests.support.commands import ROOT, kws
 from tests.support.graphs import formula, kaldi_best
@@ -64,10 +64,11 @@ def test_k2_kaldi_and_our_decoder_agree_without_pruning(seed, monkeypatch):
     )
     recogniser, decoder_terms = Recogniser(model, lexicon, trigram, settings), [("p", "new", "r"), ("q",)]
     terms = {n: (words, model.spell_term(words, lexicon)) for n, words in enumerate(decoder_terms)}
-    lang, words = biased_grammar(model_lang(recogniser, terms), trigram, decoder_terms, settings.alphas, -1)
+    more = {word: model.spell(word, lexicon) for words in decoder_terms for word in words}
+    lang, words = biased_grammar(model_lang(recogniser, more), trigram, decoder_terms, settings.alphas, -1)
     lg, decoder, frames = compose_lg(lang, words), Decoder(recogniser, 60), model.random_frames(14, rng)
     for number, (term, spellings) in terms.items():
-        decoder.overlay.add(number, term, dict(zip(term, spellings, strict=True)))
+        decoder.overlay.add(number, [[word] for word in term], dict(zip(term, spellings, strict=True)))
     ours, score = decoder.transcribe(frames)
     for found, theirs in (best(search(k2_hlg(lg, 4), frames)), kaldi_best(openfst_hlg(lg, 4), frames)):
         assert [lang.words[index] for index in found] == [word.word for word in ours]

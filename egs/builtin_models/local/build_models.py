@@ -12,6 +12,7 @@ from kws_plugin.audio.files.folders import find_audio
 from kws_plugin.calibration.calibrate import for_archives, with_near_terms
 from kws_plugin.calibration.live import LiveTuning
 from kws_plugin.calibration.takes import TuningSet, joined
+from kws_plugin.detect.scorer import Calibration
 from kws_plugin.files.writing import atomic_folder
 from kws_plugin.files.yaml import read_yaml
 from kws_plugin.models.archive_tuning import ArchiveTuning
@@ -19,7 +20,6 @@ from kws_plugin.models.manifests import BUILT_IN, read_built_in, write_archive_t
 from kws_plugin.models.model import Model
 from kws_plugin.models.rescoring import RescoringSettings
 from kws_plugin.models.storage import DESCRIPTION, save_model
-from kws_plugin.probability import Calibration
 from kws_plugin.recipe.config import read_config
 from kws_plugin.recipe.spotters import load_first_pass
 from kws_plugin.recipe.work import Work
@@ -51,7 +51,6 @@ class Plan:
     rescored: tuple[str | None, ...]  # a name for each number of steps that is to be shipped
     tuning: tuple[TuningPart, ...]
     rescoring: RescoringSettings
-    hopeless: tuple[float, ...] = ()  # for each step, once the weights are fitted
     archive: ArchiveTuning = field(default_factory=ArchiveTuning)  # of the rescored models
 
 
@@ -76,13 +75,6 @@ def with_common_terms(tuning: TuningSet, lexicon: Lexicon) -> TuningSet:
         )
         chosen += map(" ".join, islice(long_enough, _COMMON_TERMS))
     return tuning.asking_also(chosen, "common")
-
-
-def narrowed(model: Model, plan: Plan) -> Model:
-    steps = list(model.rescoring.steps)
-    for number, least in enumerate(plan.hopeless[: len(steps)]):
-        steps[number] = replace(steps[number], hopeless=least)
-    return replace(model, rescoring=replace(model.rescoring, steps=tuple(steps)))
 
 
 def main() -> None:
@@ -116,7 +108,7 @@ def main() -> None:
         steps = tuple(replace(step, gate=_PLAIN.weights) for step in plan.rescoring.steps)
         for name, model in zip(plan.rescored, calibrated(replace(plan.rescoring, steps=steps)), strict=True):
             if name:
-                write_manifest(name, plan.first_pass, narrowed(model, plan))
+                write_manifest(name, plan.first_pass, model)
     if "archives" in options.only:
         for name in options.archives or filter(None, plan.rescored):
             model = replace(read_built_in(name), archive=plan.archive)

@@ -7,10 +7,10 @@ from kws_plugin import load_model
 from kws_plugin.audio.files.folders import find_audio
 from kws_plugin.calibration.examples import choices
 from kws_plugin.calibration.takes import TuningSet
+from kws_plugin.detect.scorer import choice_probabilities, fit_choice_weights
 from kws_plugin.examples.learning import WEIGHTS, kind_of
 from kws_plugin.files.writing import write_json
 from kws_plugin.models.whisper_model import WhisperModel
-from kws_plugin.probability import choice_probabilities, fit_choice_weights
 from kws_plugin.scoring.reference import ECF, KWLIST, RTTM, Reference
 
 

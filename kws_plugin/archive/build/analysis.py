@@ -9,13 +9,20 @@ from kws_plugin.acoustic.model import LONGEST_PAUSE_SECONDS
 from kws_plugin.acoustic.pauses import WithoutPauses
 from kws_plugin.acoustic.text_model import WindowedModel
 from kws_plugin.acoustic.tokens import Tokens
-from kws_plugin.archive.build.channel_text import Transcription
 from kws_plugin.archive.build.grounding import Grounding
 from kws_plugin.archive.build.slots import HmmSlots, ctc_slots, slot_arcs
 from kws_plugin.archive.query.searcher import edit_costs
 from kws_plugin.archive.store import database
 from kws_plugin.archive.store.alphabet import Alphabet
-from kws_plugin.archive.store.entry import NOTHING, SLOT_ARC, TICK_SECONDS, WORD, Entry, best_arcs
+from kws_plugin.archive.store.entry import (
+    NOTHING,
+    SLOT_ARC,
+    TICK_SECONDS,
+    WORD,
+    Entry,
+    best_arcs,
+    spoken_ticks,
+)
 from kws_plugin.audio.blocks import Blocker
 from kws_plugin.audio.reader import to_float
 from kws_plugin.decode.decoder import Decoder
@@ -23,19 +30,21 @@ from kws_plugin.decode.matches import build_term_tree
 from kws_plugin.decode.network import Recogniser
 from kws_plugin.lm.trigram import SPECIAL_WORDS
 from kws_plugin.models.archive_tuning import ArchiveTuning
+from kws_plugin.rescore.rescorer import Rescorer, Word
+from kws_plugin.rescore.speech_queue import SpeechQueue
 from kws_plugin.text.lexicon import Lexicon
-from kws_plugin.whisper.rivals import Drafter
 
 _BLOCK_SECONDS = 6.0
 _SETTLED_SECONDS, _LONGEST_WORD_SECONDS = 1.5, 3.0
 _SURE_WORD = 0.8
+_CLOSING_PAUSE, _LOOK_AHEAD = 1.0, 6.0  # seconds
 
 
 class Analyser:
     """Read-only, so threads can share it."""
 
-    def __init__(self, recogniser: Recogniser, tuning: ArchiveTuning, drafter: Drafter | None = None) -> None:
-        self.recogniser, self.tuning, self.drafter = recogniser, tuning, drafter
+    def __init__(self, recogniser: Recogniser, tuning: ArchiveTuning, writer: Rescorer | None = None) -> None:
+        self.recogniser, self.tuning, self.writer = recogniser, tuning, writer
         model, lexicon = recogniser.model, recogniser.lexicon
         words = [word if word in lexicon.entries else "" for word in recogniser.trigram.words]
         words[: len(SPECIAL_WORDS)] = [""] * len(SPECIAL_WORDS)
@@ -52,7 +61,7 @@ class Analyser:
 
     def create_index(self, path: Path, name: str, identity: str) -> None:
         """An empty one, for this analyser's entries."""
-        database.create(path, name, identity, self.alphabet, self.tuning, has_text=bool(self.drafter))
+        database.create(path, name, identity, self.alphabet, self.tuning, has_text=bool(self.writer))
 
     def entries(self, blocks: Iterable[np.ndarray], rate: int, channels: int) -> list[Entry]:
         """By channel, from blocks of shape (samples, channels)."""
@@ -61,6 +70,39 @@ class Analyser:
             for stream, samples in zip(streams, block.T, strict=True):
                 stream.push(to_float(samples))
         return [stream.finish() for stream in streams]
+
+
+class _Text:
+    """A channel written down by Whisper, wherever the first pass hears phones."""
+
+    def __init__(self, writer: Rescorer, lexicon: Lexicon, rate: int) -> None:
+        self._blocker = Blocker(rate, writer.rate, _BLOCK_SECONDS)
+        self._queue = SpeechQueue(writer, lexicon, _CLOSING_PAUSE, _LOOK_AHEAD)
+        self._phones, self.drafts = np.zeros(0), list[list[Word]]()  # by window, with the channel's times
+
+    def push(self, samples: np.ndarray) -> None:
+        for block in self._blocker.push(samples):
+            self._queue.push(block, ended=False)
+
+    def follow(self, arcs: np.ndarray, until: float) -> None:
+        """Takes the first pass's next arcs, which are all that it has before the second `until`."""
+        if until == np.inf:
+            self._queue.push(self._blocker.finish(), ended=True)
+        self._phones = np.append(
+            self._phones[self._phones >= self._queue.settled], spoken_ticks(arcs) * TICK_SECONDS
+        )
+        reached = 0.0
+        for start, end, window in self._queue.stretches(lambda _: self._phones, until):
+            words = [
+                word._replace(start=min(max(start + word.start, start), end), end=min(start + word.end, end))
+                for word in window.weighed()
+            ]
+            if start < reached - TICK_SECONDS:  # what the last window passed over
+                place = sum(word.start < start for word in self.drafts[-1])
+                self.drafts[-1][place:place] = words
+            else:
+                self.drafts.append(words)
+                reached = end
 
 
 class _Channel:
@@ -72,11 +114,11 @@ class _Channel:
         self._words, self._arcs = [np.zeros(0, WORD)], [np.zeros(0, SLOT_ARC)]
         self._settled = 0  # the frame up to which words have been taken
         self._uncut: np.ndarray | None = None  # the frames after the last quiet place
-        self._transcription = analyser.drafter and Transcription(analyser.drafter, rate)
+        self._text = _Text(analyser.writer, analyser.alphabet.lexicon, rate) if analyser.writer else None
 
     def push(self, samples: np.ndarray) -> None:
-        if self._transcription:
-            self._transcription.push(samples)
+        if self._text:
+            self._text.push(samples)
         for block in self._blocker.push(samples):
             self._take(self._stream.push(block), ended=False)
 
@@ -95,9 +137,9 @@ class _Channel:
         else:
             arcs["in_known_word"] = _in_sure_word(arcs, words)
         text = None
-        if self._transcription:
+        if self._text:
             costs = edit_costs(self._analyser.tuning, alphabet.size)
-            text = Grounding(alphabet, costs, words, arcs).text(self._transcription.finish())
+            text = Grounding(alphabet, costs, words, arcs).text(self._text.drafts)
         return Entry(self._blocker.seconds, words, arcs, text)
 
     def _take(self, frames: np.ndarray, ended: bool) -> None:
@@ -105,10 +147,9 @@ class _Channel:
             self._decoder.advance(frames)
             self._take_words(ended)
             self._take_units(frames, ended)
-            if self._transcription:
-                self._transcription.follow(
-                    self._arcs[-1], self._decoder.frame * self._step - _SETTLED_SECONDS
-                )
+            if self._text:
+                until = np.inf if ended else self._decoder.frame * self._step - _SETTLED_SECONDS
+                self._text.follow(self._arcs[-1], until)
 
     def _take_words(self, ended: bool) -> None:
         decoder, analyser = self._decoder, self._analyser

@@ -1,7 +1,7 @@
-"""Whisper's text laid on the first pass's lattices. What they give no ground to stand on is dropped."""
+"""Whisper's text laid on the first pass's lattices."""
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from math import exp
 from typing import NamedTuple
 
@@ -13,16 +13,13 @@ from kws_plugin.archive.store.alphabet import Alphabet
 from kws_plugin.archive.store.entry import TEXT_WORD, TICK_SECONDS, Text, spoken_ticks
 from kws_plugin.archive.store.packing import MOST_WORD_UNITS
 from kws_plugin.detect import alignment
+from kws_plugin.rescore.rescorer import Word
 from kws_plugin.terms.readings import Reading
-from kws_plugin.whisper.rivals import Drafted
 
 _SLACK_TICKS = 10  # by which Whisper's times may differ from the first pass's
 _MISFIT_SCALE = 0.3  # how far the lattice decides among the readings of a figure
 _MOST_READINGS, _LEAST_POSTERIOR = 5, 0.004
-_LEAST_UNITS = 0.25  # that the first pass must hear in a sentence, for each of its phones
-_LONGEST_LOOP, _REPEAT_TICKS = 8, 5  # in words; a word that comes again so soon was written twice
-_LOOP_FIT = 0.5  # the share of a repeat's phones that the lattice must bear out
-_LONGEST_LINK = 100  # ticks between two words of a phrase
+_LONGEST_WORD, _LONGEST_LINK = 100, 160  # ticks; the latter between two words, with a hesitation
 
 
 class _Word(NamedTuple):
@@ -55,17 +52,14 @@ class Grounding:
         self._spoken, self._arc_ticks = spoken_ticks(arcs), arcs["tick"].copy()
         self._word_ticks = words["tick"].copy()
 
-    def text(self, drafts: Sequence[Sequence[Drafted]]) -> Text:
-        places: list[_Place | None] = []  # a phrase cannot run over what was dropped
-        free = 0
+    def text(self, drafts: Sequence[Sequence[Word]]) -> Text:
+        places, free = list[_Place](), 0
         for draft in drafts:
-            own = list(self._placed(list(passages(draft, self._alphabet.lexicon.language)), free))
-            unfounded = self._invented(own) | self._looped(own)
-            places += [None if number in unfounded else place for number, place in enumerate(own)]
+            places += (
+                own := list(self._placed(list(passages(draft, self._alphabet.lexicon.language)), free))
+            )
             free = max([free, *(way[-1].start + 1 for place in own for way, _ in place.ways)])
-        rows = [
-            row for place, after in pairwise([*places, None]) if place for row in self._rows(place, after)
-        ]
+        rows = [row for place, after in zip_longest(places, places[1:]) for row in self._rows(place, after)]
         rows.sort(key=lambda row: row[0].start)
         sounds = [unit for word, (*_, is_best) in rows if is_best for unit in word.sounds]
         words = np.array([fields for _, fields in rows], TEXT_WORD)
@@ -80,14 +74,9 @@ class Grounding:
         steady = np.median(
             [np.append(starts[:1], starts[:-1]), starts, np.append(starts[1:], starts[-1:])], 0
         )
-        seen: list[tuple[Reading, int]] = []
         for passage, start, end, own in zip(said, steady.astype(int).tolist(), ends, starts, strict=True):
-            reading = next(iter(passage.readings))
-            if any(words == reading and abs(own - tick) < _REPEAT_TICKS for words, tick in seen):
-                continue
-            seen.append((reading, own))
             start, most = max(start, free), max(map(len, [*passage.readings, *passage.rivals]))
-            place = self._place(passage, start, start + int(np.clip(end - own, max(most, 5), 250)))
+            place = self._place(passage, start, start + int(np.clip(end - own, max(most, 5), _LONGEST_WORD * most)))
             free = place.best[-1].start + 1
             yield place
 
@@ -131,31 +120,6 @@ class Grounding:
             )
             least = float(found["cost"].min(initial=least))
         return least
-
-    def _invented(self, places: list[_Place]) -> set[int]:
-        """The sentences under which the first pass hears next to nothing."""
-        ends = [number for number, place in enumerate(places, 1) if place.ends_sentence]
-        invented: set[int] = set()
-        for first, end in pairwise(sorted({0, *ends, len(places)})):
-            words = [word for place in places[first:end] for word in place.best]
-            span = np.searchsorted(
-                self._spoken, [words[0].start - _SLACK_TICKS, words[-1].end + _SLACK_TICKS]
-            )
-            if span[1] - span[0] < _LEAST_UNITS * sum(len(word.sounds) for word in words):
-                invented.update(range(first, end))
-        return invented
-
-    def _looped(self, places: list[_Place]) -> set[int]:
-        """The repeats of the words just before them that the lattice does not bear out."""
-        texts, looped = [[word.text for word in place.best] for place in places], set[int]()
-        for size in range(1, _LONGEST_LOOP + 1):
-            for first in range(size, len(places) - size + 1):
-                if texts[first : first + size] == texts[first - size : first]:
-                    words = [word for place in places[first : first + size] for word in place.best]
-                    whole = self._costs.deletion * sum(len(word.sounds) for word in words)
-                    if sum(word.misfit for word in words) > (1 - _LOOP_FIT) * whole:
-                        looped.update(range(first, first + size))
-        return looped
 
     def _rows(self, place: _Place, after: _Place | None) -> Iterator[tuple[_Word, tuple]]:
         """Each word, with its fields as `TEXT_WORD` has them."""

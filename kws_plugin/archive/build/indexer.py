@@ -15,7 +15,6 @@ from kws_plugin.pretrained.hub import Source
 from kws_plugin.rescore.ctc import CtcRescorer
 from kws_plugin.whisper.driving import WhisperRescorer
 from kws_plugin.whisper.model import Whisper
-from kws_plugin.whisper.rivals import Drafter
 
 
 class Indexer(NamedTuple):
@@ -23,7 +22,6 @@ class Indexer(NamedTuple):
     # The entries of models that share one can share an index. A new index gets the first, which comes from
     # the weights; an older one may have the second, which came from a rescorer's name.
     identities: tuple[str, ...]
-    verifier: WhisperRescorer | None = None
 
 
 def indexer_of(model: Model) -> Indexer:
@@ -52,10 +50,8 @@ def indexer_of(model: Model) -> Indexer:
         + (whisper.digest.encode() if whisper else b"")
     )
     identities = tuple(hashlib.sha256(shared + part).hexdigest() for part in (acoustic.weights, *sources))
-    if not whisper:
-        return Indexer(Analyser(recogniser, tuning), identities)
-    analyser = Analyser(recogniser, tuning, Drafter(whisper, model.language))
-    return Indexer(analyser, identities, WhisperRescorer(whisper, model.language))
+    writer = WhisperRescorer(whisper, model.language) if whisper else None
+    return Indexer(Analyser(recogniser, tuning, writer), identities)
 
 
 def load_indexer(name: str, identity: str = "") -> Indexer:

@@ -114,7 +114,7 @@ def add_recordings(
         indexer.analyser.create_index(path, name, indexer.identities[0])
     with closing(Writer(path)) as writer:
         name = stored_name(model) if model else writer.origin.name
-        analyser, identities, _ = indexer or indexer_loader.get()(name, writer.origin.identity)
+        analyser, identities = indexer or indexer_loader.get()(name, writer.origin.identity)
         if writer.origin.identity not in identities:
             raise InputError(
                 path, f"it was made with another model ({writer.origin.name}, as it then was), not {name}"
@@ -253,7 +253,7 @@ _loaded = lru_cache(1)(load_indexer)
 
 def _on_worker(name: str, identity: str, job: _Job) -> Recording | InputError:
     with _lock:
-        analyser, identities, _ = _loaded(name, identity)
+        analyser, identities = _loaded(name, identity)
     if identity not in identities:
         raise InputError(name, "a worker has another model under this name")
     return _analyse(analyser, job)

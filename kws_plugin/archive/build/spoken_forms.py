@@ -6,10 +6,10 @@ from itertools import accumulate
 from math import exp
 from typing import NamedTuple
 
+from kws_plugin.rescore.rescorer import Word
 from kws_plugin.terms.readings import Reading
-from kws_plugin.terms.spoken.ways import Ways, in_turn, pieces
 from kws_plugin.text.normalise import Language, normalise, plain_typography
-from kws_plugin.whisper.rivals import Drafted
+from kws_plugin.text.spoken.ways import Ways, in_turn, pieces
 
 _RANK_COST = 0.2  # in nats, for each likelier reading
 
@@ -26,7 +26,8 @@ class Passage(NamedTuple):
     text: str  # as it was written
 
 
-def passages(words: Sequence[Drafted], language: Language) -> Iterator[Passage]:
+def passages(words: Sequence[Word], language: Language) -> Iterator[Passage]:
+    words = [word._replace(text=word.text.strip() + word.punctuation) for word in words]
     for first, last, ways in _read_together([plain_typography(word.text) for word in words], language):
         own = words[first : last + 1]
         readings = dict.fromkeys(filter(None, (tuple(normalise(way, language)) for way in ways)))
@@ -43,13 +44,10 @@ def passages(words: Sequence[Drafted], language: Language) -> Iterator[Passage]:
 
 def _read_together(texts: Sequence[str], language: Language) -> Iterator[tuple[int, int, Ways]]:
     """The first and the last of the words that some rule reads as one, and the ways to say them."""
-    from kws_plugin.terms.spoken.words import RULES  # compiling them would slow every command's start
+    from kws_plugin.text.spoken.words import RULES  # compiling them would slow every command's start
 
-    text, position = " ".join(texts), 0
     ends, groups = list(accumulate(len(one) + 1 for one in texts)), list[tuple[int, int, list[Ways]]]()
-    for piece, ways in pieces(text, RULES[language]):
-        start = text.index(piece, position)
-        position = start + len(piece)
+    for start, piece, ways in pieces(" ".join(texts), RULES[language]):
         first, last = bisect_right(ends, start), bisect_right(ends, start + len(piece.rstrip()) - 1)
         first, _, earlier = groups.pop() if groups and groups[-1][1] == first else (first, last, [])
         groups.append((first, last, [*earlier, ways]))

@@ -3,9 +3,9 @@
 import numpy as np
 
 from kws_plugin.archive.query.word_search import Found
+from kws_plugin.detect.overlap import is_same_occurrence
 from kws_plugin.scoring.weights import BETA
 
-_LEAST_OVERLAP = 0.3  # of two spans' union, for them to be one occurrence
 _HIGHEST_THRESHOLD = 0.9
 
 
@@ -19,9 +19,8 @@ def fused(words: Found, units: Found, missing: tuple[str, str] = ("no_words", "n
         starts, ends = units.starts[nearest], units.ends[nearest]
         overlap = np.minimum(ends, words.ends) - np.maximum(starts, words.starts)
         share = overlap / (np.maximum(ends, words.ends) - np.minimum(starts, words.starts))
-        partner = np.where(
-            share.max(axis=0) > _LEAST_OVERLAP, nearest[share.argmax(axis=0), np.arange(len(partner))], -1
-        )
+        share = np.where(is_same_occurrence(starts, ends, words.starts, words.ends), share, 0)
+        partner = np.where(share.any(axis=0), nearest[share.argmax(axis=0), np.arange(len(partner))], -1)
     alone = np.setdiff1d(np.arange(len(units.starts)), partner)
     of_words, of_units = (
         np.append(np.arange(len(partner)), np.full(len(alone), -1)),

@@ -13,7 +13,7 @@ import numpy as np
 from kws_plugin.archive.hit import ArchiveHit, IndexedRecording
 from kws_plugin.archive.query.catalogue import Catalogue, Part
 from kws_plugin.archive.query.fusion import term_threshold
-from kws_plugin.archive.query.index_file import IndexFile, SpelledQuery
+from kws_plugin.archive.query.index_file import IndexFile
 from kws_plugin.archive.query.searcher import Method, Scored, Searcher
 from kws_plugin.archive.query.verification import Verifier, unsure_hits
 from kws_plugin.archive.store.best_words import best_words
@@ -21,6 +21,7 @@ from kws_plugin.archive.store.entry import TICK_SECONDS
 from kws_plugin.archive.store.packing import BLOCK_BITS
 from kws_plugin.archive.store.recordings import Recording
 from kws_plugin.errors import InputError
+from kws_plugin.terms.graph import TermGraph
 from kws_plugin.terms.learnt import UNSURE_WEIGHT, LearntTerm, as_learnt
 
 _CONTEXT_TICKS = 110
@@ -107,16 +108,16 @@ class Index(Catalogue):
             query, method, threshold, pronunciations, verify: as for `search`.
         """
         asked = as_learnt(query)
-        spelled = [file.spell(asked, pronunciations or {}) for file in self._files]
+        graphs = [file.graph(asked, pronunciations or {}) for file in self._files]
         with self._reading() as parts:
-            found = _scored(parts, spelled, method)
+            found = _scored(parts, graphs, method)
         if verify:
-            self._verify(spelled, parts, found)
+            self._verify(graphs, parts, found)
         if threshold is None:
             least_best = max(part.searcher.tuning.least_best_score for part in parts)
             scores = np.concatenate([scored.scores for scored in found])
             # Some doubt about what examples say lowers all the scores, and must not push them all under.
-            weight = max(UNSURE_WEIGHT, *(reading.weight for own in spelled for reading in own.readings))
+            weight = max(UNSURE_WEIGHT, *(path.weight for graph in graphs for path in graph.paths))
             threshold = weight * term_threshold(
                 scores / weight, sum(part.seconds for part in parts), least_best
             )
@@ -163,11 +164,9 @@ class Index(Catalogue):
                 return " ".join(filter(None, words[a:b])), " ".join(filter(None, words[c:d]))
         return "", ""
 
-    def _verify(
-        self, spelled: Sequence[SpelledQuery], parts: Sequence[Part], found: Sequence[Scored]
-    ) -> None:
+    def _verify(self, graphs: Sequence[TermGraph], parts: Sequence[Part], found: Sequence[Scored]) -> None:
         """Changes the scores in place. It reads nothing from the index, so other searches need not wait."""
-        for file, own, part, scored in zip(self._files, spelled, parts, found, strict=True):
+        for file, own, part, scored in zip(self._files, graphs, parts, found, strict=True):
             reader, verifier = part.searcher.reader, self._verifiers[file.path]
             unsure = list(unsure_hits(reader, own, scored))
             for place, score in verifier.scores(file.origin, reader.recordings, unsure):
@@ -183,12 +182,12 @@ class Index(Catalogue):
 
 
 def _scored(
-    parts: Sequence[Part], spelled: Sequence[SpelledQuery], method: Method | Literal["auto"]
+    parts: Sequence[Part], graphs: Sequence[TermGraph], method: Method | Literal["auto"]
 ) -> list[Scored]:
     def by(method: Method) -> list[Scored]:
         found = []
-        for (searcher, shown, _), query in zip(parts, spelled, strict=True):
-            scored = searcher.search(query.readings, query.lexicon, method)
+        for (searcher, shown, _), query in zip(parts, graphs, strict=True):
+            scored = searcher.search(query, method)
             found.append(
                 scored if shown.all() else scored.where(shown[searcher.reader.tracks.of(scored.starts)])
             )
@@ -198,7 +197,10 @@ def _scored(
         return by(method)
     has_text = any(part.searcher.reader.has_text for part in parts)
     is_quick = has_text and sum(part.seconds for part in parts) <= _QUICK_SECONDS
-    if all(query.is_plain for query in spelled) and not is_quick:
+    if (
+        all(part.searcher.has_words(graph) for part, graph in zip(parts, graphs, strict=True))
+        and not is_quick
+    ):
         found = by("word")
         if any(scored.scores.max(initial=0) >= _LIKELY for scored in found):
             return found

@@ -4,7 +4,6 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
 
 from kws_plugin.archive.query.searcher import Searcher, edit_costs
 from kws_plugin.archive.store import database
@@ -12,20 +11,14 @@ from kws_plugin.archive.store.moves import moved_with_index
 from kws_plugin.archive.store.reader import Reader
 from kws_plugin.archive.store.recordings import read_recordings
 from kws_plugin.errors import InputError
-from kws_plugin.terms.learnt import LearntTerm, WeightedReading, weighted_readings
+from kws_plugin.terms.graph import TermGraph, term_graph
+from kws_plugin.terms.learnt import LearntTerm
 from kws_plugin.terms.pronunciations import merged, with_pronunciations
-from kws_plugin.terms.readings import Reading, readings
 from kws_plugin.text.lexicon import Lexicon
 
 
 class QueryError(InputError):
     """One query cannot be searched for; others may be."""
-
-
-class SpelledQuery(NamedTuple):
-    readings: list[WeightedReading]
-    lexicon: Lexicon
-    is_plain: bool  # the word index can hold every reading
 
 
 class IndexFile:
@@ -54,30 +47,15 @@ class IndexFile:
             alphabet.lexicon, pronunciations, None if alphabet.tokens else alphabet.names
         )
 
-    def spell(self, query: LearntTerm, pronunciations: Mapping[str, str]) -> SpelledQuery:
+    def graph(self, query: LearntTerm, pronunciations: Mapping[str, str]) -> TermGraph:
         """Without the readings that this index cannot spell. Raises `QueryError` if that is all of them."""
         lexicon = self.lexicon(pronunciations)
         try:
             if query.pronunciations:
                 lexicon = self.lexicon(merged(pronunciations, query.pronunciations))
-            spelled = weighted_readings(query, lambda text: self._readings(text, lexicon))
+            return term_graph(query, lexicon, self.alphabet.spell)
         except InputError as error:
             raise QueryError(error.source, error.cause) from None
-        said = {word for reading in spelled for word in reading.words}
-        is_plain = said <= self.alphabet.word_ids.keys() and said.isdisjoint(lexicon.respellings)
-        return SpelledQuery(spelled, lexicon, is_plain)
-
-    def _readings(self, text: str, lexicon: Lexicon) -> list[Reading]:
-        spelled, errors = [], []
-        for words in readings(text, self.origin.language, lexicon):
-            try:
-                self.alphabet.spell(words, lexicon)
-                spelled.append(words)
-            except InputError as error:
-                errors.append(error)
-        if not spelled:
-            raise InputError(f"the query {text!r}", errors[0].cause)
-        return spelled
 
     @contextmanager
     def reading(self) -> Iterator[Searcher]:

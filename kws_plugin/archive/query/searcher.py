@@ -14,9 +14,10 @@ from kws_plugin.archive.query.word_search import Found, search_words
 from kws_plugin.archive.store.alphabet import Alphabet
 from kws_plugin.archive.store.reader import Reader
 from kws_plugin.detect import alignment
+from kws_plugin.detect.overlap import distinct
+from kws_plugin.detect.scorer import LEAST_LISTED_SCORE, for_any_features, probabilities
 from kws_plugin.models.archive_tuning import ArchiveTuning
-from kws_plugin.probability import LEAST_LISTED_SCORE, probabilities
-from kws_plugin.terms.learnt import WeightedReading
+from kws_plugin.terms.graph import TermGraph, WordPath
 from kws_plugin.text.lexicon import Lexicon
 
 Method = Literal["word", "phone", "fused"]
@@ -28,8 +29,8 @@ class Scored(NamedTuple):
     starts: np.ndarray  # ticks
     ends: np.ndarray
     scores: np.ndarray  # probabilities
-    rows: np.ndarray  # among all that was found, reading after reading
-    readings: np.ndarray  # the number of each one's
+    rows: np.ndarray  # among all that was found, path after path
+    paths: np.ndarray  # the number of each one's
 
     def where(self, kept: np.ndarray) -> "Scored":
         return Scored(*(column[kept] for column in self))
@@ -48,7 +49,7 @@ def scored(readings: Sequence[Found], weights: dict[str, float], factors: Sequen
     numbers = np.repeat(np.arange(len(readings)), [len(found.starts) for found in readings])
     scores = scores * np.array(factors)[numbers] if factors else scores
     return Scored(starts, ends, scores, np.arange(len(starts)), numbers).where(
-        alignment.distinct(starts, ends, -scores)
+        distinct(starts, ends, -scores)
     )
 
 
@@ -60,13 +61,20 @@ class Searcher:
     tuning: ArchiveTuning
     best_only: bool = False  # the best words and units alone, to compare with the lattices
 
-    def search(self, readings: Sequence[WeightedReading], lexicon: Lexicon, method: Method) -> Scored:
+    def search(self, graph: TermGraph, method: Method) -> Scored:
         with self.reader.plain_errors():
-            found = [self.find(reading.words, lexicon, method) for reading in readings]
-            return scored(found, self.tuning.weights[method], [reading.weight for reading in readings])
+            found = [self.find(path, graph.lexicon, method) for path in graph.paths]
+            return scored(
+                found, for_any_features(self.tuning.weights[method]), [path.weight for path in graph.paths]
+            )
 
-    def find(self, words: Sequence[str], lexicon: Lexicon, method: Method) -> Found:
-        reader, alphabet = self.reader, self.alphabet
+    def has_words(self, graph: TermGraph) -> bool:
+        """Whether the word index can hold every reading."""
+        said = {word for path in graph.paths for word in path.likeliest}
+        return said <= self.alphabet.word_ids.keys() and said.isdisjoint(graph.lexicon.respellings)
+
+    def find(self, path: WordPath, lexicon: Lexicon, method: Method) -> Found:
+        reader, alphabet, words = self.reader, self.alphabet, path.likeliest
         if reader.has_text and method != "phone":
             return find_in_text(
                 reader, alphabet, words, lexicon, self.costs, method == "fused", self.best_only

@@ -17,6 +17,7 @@ from kws_plugin.archive.store.packing import (
 from kws_plugin.archive.store.reader import Reader
 from kws_plugin.compiled import compiled
 from kws_plugin.detect.alignment import EditCosts
+from kws_plugin.detect.phone_match import edit_table
 
 _LONGEST_LINK = 255
 _REACH_TICKS, _LONGEST_WORD_TICKS = 8, 50
@@ -137,7 +138,7 @@ def _compared(
         least, first, end, middle = costs.deletion * len(query), -1, -1, (starts[place] + ends[place]) // 2
         for one in range(low, high):
             if ticks[one] <= middle:
-                totals = _totals(query, sounds[offsets[one] : offsets[high]], costs)[-1]
+                totals = edit_table(query, sounds[offsets[one] : offsets[high]], costs)[-1]
                 for other in range(one + 1, high + 1):
                     total = totals[offsets[other] - offsets[one]]
                     if total < least and ticks[other - 1] + words[other - 1].length >= middle:
@@ -164,24 +165,11 @@ def _compared(
 
 
 @compiled
-def _totals(query: np.ndarray, sounds: np.ndarray, costs: EditCosts) -> np.ndarray:
-    """The cost of turning each start of the query into each start of the sounds."""
-    totals = np.empty((len(query) + 1, len(sounds) + 1))
-    totals[0] = costs.insertion * np.arange(len(sounds) + 1)
-    for i, unit in enumerate(query):
-        totals[i + 1, 0] = totals[i, 0] + costs.deletion
-        for j, sound in enumerate(sounds):
-            edited = min(totals[i, j + 1] + costs.deletion, totals[i + 1, j] + costs.insertion)
-            totals[i + 1, j + 1] = min(edited, totals[i, j] + costs.substitution[unit, sound])
-    return totals
-
-
-@compiled
 def _blame(
     query: np.ndarray, owners: np.ndarray, words: np.ndarray, sounds: np.ndarray, costs: EditCosts
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The alignment's cost by the query's word and by the text's, and the units of each of those inserted."""
-    totals, text_owners = _totals(query, sounds, costs), np.repeat(np.arange(len(words)), words["units"])
+    totals, text_owners = edit_table(query, sounds, costs), np.repeat(np.arange(len(words)), words["units"])
     of_query, of_text, inserted = np.zeros(owners[-1] + 1), np.zeros(len(words)), np.zeros(len(words))
     i, j = len(query), len(sounds)
     while i or j:

@@ -18,7 +18,8 @@ from kws_plugin.archive.store.packing import blocks_of, text_arcs, unpack_text
 from kws_plugin.archive.store.reader import Reader
 from kws_plugin.compiled import compiled
 from kws_plugin.detect import alignment
-from kws_plugin.text.distance import phone_distance
+from kws_plugin.detect.overlap import distinct
+from kws_plugin.detect.phone_match import EVEN_MATCH
 from kws_plugin.text.lexicon import Lexicon
 
 _UNIT_TICKS, _SUBWORD_TICKS = 3.5, 9.0  # as usually said
@@ -111,7 +112,7 @@ def _aligned(
         first += (slots["unit"][first] == alphabet.separator) & (last - first > 1)
         last -= (slots["unit"][last - 1] == alphabet.separator) & (last - first > 1)
     starts, stops = slots["tick"][first], slots["tick"][last - 1] + _LAST_UNIT_TICKS
-    kept = alignment.distinct(starts, stops, found["cost"])
+    kept = distinct(starts, stops, found["cost"])
     first, last, cost = first[kept], last[kept], found["cost"][kept]
     known = np.append(0, np.cumsum(slots["in_known_word"]))
     features = {
@@ -156,7 +157,7 @@ def _comparer(tokens: Tokens, words: Sequence[str], lexicon: Lexicon) -> _Compar
     def compare(written: bytes) -> tuple[float, bool, bool]:
         heard = tokens.read(np.frombuffer(written, SLOT_ARC["unit"]).tolist()).split()
         same = "".join(heard) == "".join(words)
-        return phone_distance(heard, words, lexicon), same, is_interrupted(heard, words)
+        return EVEN_MATCH.distance(heard, words, lexicon), same, is_interrupted(heard, words)
 
     return compare
 

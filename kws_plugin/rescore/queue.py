@@ -1,4 +1,4 @@
-"""Which stretches of a stream a rescorer hears. Requests that lie close together share one."""
+"""The one way to a rescorer, for live search, indexing and verifying. Close requests share a window."""
 
 from collections import deque
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import numpy as np
 import soxr
 
 from kws_plugin.acoustic.model import LONGEST_TERM_SECONDS
+from kws_plugin.detect.budget import Budget, BudgetSettings
 from kws_plugin.rescore.rescorer import Rescorer, Window
 from kws_plugin.settings import bounded
 
@@ -38,6 +39,14 @@ class RecentAudio:
         self._rate, self._received = rate, 0
         self._blocks: deque[tuple[int, np.ndarray]] = deque()  # by the number of the first sample
 
+    @classmethod
+    def of(cls, samples: np.ndarray, rate: int, start: float = 0.0) -> "RecentAudio":
+        """A part of a recording, from the second `start`."""
+        audio = cls(rate)
+        audio._received = round(start * rate)
+        audio.push(samples.astype(np.float32))
+        return audio
+
     @property
     def now(self) -> float:
         return self._received / self._rate
@@ -45,7 +54,7 @@ class RecentAudio:
     def push(self, samples: np.ndarray) -> None:
         self._blocks.append((self._received, samples))
         self._received += len(samples)
-        while self._blocks[0][0] / self._rate < self.now - _KEPT_SECONDS:
+        while len(self._blocks) > 1 and self._blocks[1][0] / self._rate < self.now - _KEPT_SECONDS:
             self._blocks.popleft()
 
     def between(self, start: float, end: float, rate: int) -> tuple[float, float, np.ndarray]:
@@ -73,24 +82,47 @@ class _Request(NamedTuple, Generic[T]):
     middle: float  # of the candidate
 
 
-class WindowScheduler(Generic[T]):
-    def __init__(self, rescorer: Rescorer, audio: RecentAudio, settings: WindowSettings) -> None:
-        self._rescorer, self._audio, self._settings = rescorer, audio, settings
-        self._waiting: list[_Request[T]] = []
+class WindowQueue(Generic[T]):
+    def __init__(
+        self,
+        rescorer: Rescorer,
+        audio: RecentAudio,
+        settings: WindowSettings | None = None,
+        budget: BudgetSettings | None = None,
+    ) -> None:
+        self._rescorer, self._audio, self._settings = rescorer, audio, settings or WindowSettings()
+        self._budget, self._waiting = budget and Budget(budget), list[_Request[T]]()
         self._covered: list[T] = []  # by the last stretch
         self._last: Stretch | None = None
 
-    def ask(self, item: T, start: float, end: float, likely: bool) -> None:
-        s, last = self._settings, self._last
+    @property
+    def waiting(self) -> list[T]:
+        return [request.item for request in self._waiting]
+
+    def ask(self, item: T, start: float, end: float, likely: bool, gain: float = 1, scale: float = 1) -> bool:
+        """Whether it will be heard: the hits that it may `gain` must be worth the seconds that it adds."""
+        s, last, now = self._settings, self._last, self._audio.now
         before, after = (s.before, s.after) if likely else (s.before_unlikely, s.after_unlikely)
+        request = _Request(
+            item, start - before, end + after, end + (after if likely else s.patience), now, (start + end) / 2
+        )
         # What has been heard is not heard again for the sake of a little more context.
-        if last and last.start <= max(0, start - before / 2) and end + after / 2 <= last.end:
+        is_covered = last and last.start <= max(0, start - before / 2) and end + after / 2 <= last.end
+        added = 0 if is_covered else _seconds([*self._waiting, request]) - _seconds(self._waiting)
+        if self._budget:
+            if not self._budget.admits(gain, added, now, scale):
+                return False
+            self._budget.spend(added, now)
+        if is_covered:
             self._covered.append(item)
         else:
-            due = end + (after if likely else s.patience)
-            self._waiting.append(
-                _Request(item, start - before, end + after, due, self._audio.now, (start + end) / 2)
-            )
+            self._waiting.append(request)
+        return True
+
+    def hear(self, start: float, end: float, until: float) -> Stretch:
+        """At once. There is thought to be speech as far as the second `until`."""
+        start, end, samples = self._audio.between(start, end, self._rescorer.rate)
+        return Stretch(start, end, self._rescorer.hear(samples, until - start))
 
     def answers(self, ended: bool) -> list[tuple[Stretch, list[T]]]:
         """The requests that can now be answered, by the stretch around them."""
@@ -98,10 +130,8 @@ class WindowScheduler(Generic[T]):
         groups, self._waiting, self._covered = _overlapping(self._waiting), [], []
         for group in groups:
             if ended or self._is_due(group):
-                span = group[0].start, max(request.end for request in group)
-                start, end, samples = self._audio.between(*span, self._rescorer.rate)
-                until = max(request.middle for request in group) - _EARLY_SECONDS - start
-                self._last = Stretch(start, end, self._rescorer.hear(samples, until))
+                until = max(request.middle for request in group) - _EARLY_SECONDS
+                self._last = self.hear(group[0].start, max(request.end for request in group), until)
                 answered.append((self._last, [request.item for request in group]))
             else:
                 self._waiting += group
@@ -113,6 +143,10 @@ class WindowScheduler(Generic[T]):
         now, lull = self._audio.now, self._settings.lull
         is_lull = lull is not None and all(max(r.asked + lull, r.end) <= now for r in group)
         return is_lull or any(request.due <= now for request in group)
+
+
+def _seconds(requests: list[_Request[T]]) -> float:
+    return sum(max(request.end for request in group) - group[0].start for group in _overlapping(requests))
 
 
 def _overlapping(requests: list[_Request[T]]) -> list[list[_Request[T]]]:

@@ -5,8 +5,8 @@ from functools import lru_cache
 
 from num2words import num2words
 
-from kws_plugin.terms.spoken.ways import Ways, in_turn
 from kws_plugin.text.numbers import LONGEST_CARDINAL
+from kws_plugin.text.spoken.ways import Ways, in_turn
 
 NUMBER = r"(?:(?:\d{1,3}(?:(?:,\d{3})+|(?: \d{3})* 000)(?!\d)|\d+)(?:\.\d+)?|(?<![\w.])\.\d+)"
 _DIALLED = ("911", "999", "411", "311", "112")

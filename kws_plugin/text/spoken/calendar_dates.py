@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from kws_plugin.terms.spoken.ways import any_of
+from kws_plugin.text.spoken.ways import any_of
 
 NUMERIC_DATE = r"(?:[12]\d{3}[-/]\d\d?[-/]\d\d?|\d\d?([-/.])\d\d?\1[12]\d{3}|\d\d?/\d\d?/\d\d)\b"
 

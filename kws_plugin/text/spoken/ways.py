@@ -45,13 +45,13 @@ def in_turn(*pieces: str | Ways) -> Ways:
     return list(best)
 
 
-def pieces(text: str, rules: Sequence[Rule]) -> Iterator[tuple[str, Ways]]:
-    """Each piece, as the first rule that applies reads it. What no rule reads is punctuation."""
+def pieces(text: str, rules: Sequence[Rule]) -> Iterator[tuple[int, str, Ways]]:
+    """Each piece with its start, as the first rule that applies reads it. The rest is punctuation."""
     position = 0
     while position < len(text):
         for pattern, read in rules if text[position] != " " else ():
             if (match := pattern.match(text, position)) and (ways := read(match)):
-                yield match[0], ways
+                yield position, match[0], ways
                 position = match.end()
                 break
         else:

@@ -5,9 +5,10 @@ from collections.abc import Callable
 
 import roman
 
-from kws_plugin.terms.spoken import english, english_numbers, french
-from kws_plugin.terms.spoken.vocabulary import ENGLISH, FRENCH, Vocabulary
-from kws_plugin.terms.spoken.ways import (
+from kws_plugin.text.normalise import MARKED_ACRONYM, WORD, Language, is_initialism
+from kws_plugin.text.spoken import english, english_numbers, french
+from kws_plugin.text.spoken.vocabulary import ENGLISH, FRENCH, Vocabulary
+from kws_plugin.text.spoken.ways import (
     LETTER,
     Rule,
     Ways,
@@ -18,7 +19,6 @@ from kws_plugin.terms.spoken.ways import (
     rule,
     word_before,
 )
-from kws_plugin.text.normalise import MARKED_ACRONYM, WORD, Language, is_initialism
 
 _ADDRESS = rf"(?:https?://)?((?:[\w.+-]+@)?(?:[^\W_][\w-]*\.)+({LETTER}{{2,}})\b(?:/[\w./-]*\w)?)/?"
 _ROMAN = r"(?=[IVXL])(?:XL|L?X{0,3})(?:IX|IV|V?I{0,3})(?<=[IVXL])"
@@ -66,7 +66,7 @@ class WordRules:
             ]
 
     def _read(self, text: str) -> Ways:
-        return in_turn(*(ways for _, ways in pieces(text, self.rules)))
+        return in_turn(*(ways for *_, ways in pieces(text, self.rules)))
 
     def _between_figures(self, match: re.Match[str]) -> Ways:
         return self._known.between_figures[match["sign"]]

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from kws_plugin.terms.spoken.ways import Ways, table
+from kws_plugin.text.spoken.ways import Ways, table
 
 
 class Vocabulary(NamedTuple):

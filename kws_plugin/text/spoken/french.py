@@ -5,9 +5,9 @@ from functools import cache, lru_cache
 
 from num2words import num2words
 
-from kws_plugin.terms.spoken.calendar_dates import NUMERIC_DATE, month_pattern, numeric_dates
-from kws_plugin.terms.spoken.ways import LETTER, Ways, any_of, in_turn, rule, table
 from kws_plugin.text.numbers import LONGEST_CARDINAL
+from kws_plugin.text.spoken.calendar_dates import NUMERIC_DATE, month_pattern, numeric_dates
+from kws_plugin.text.spoken.ways import LETTER, Ways, any_of, in_turn, rule, table
 
 _NUMBER = r"(?:[1-9]\d{0,2}(?:[ .]\d{3})+(?!\d)|\d+)(?:[,.]\d+)?"
 _CURRENCIES = table(  # a + marks the plural's s

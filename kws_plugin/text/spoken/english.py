@@ -2,10 +2,10 @@
 
 import re
 
-from kws_plugin.terms.spoken import english_numbers as numbers
-from kws_plugin.terms.spoken.calendar_dates import NUMERIC_DATE, month_pattern, numeric_dates
-from kws_plugin.terms.spoken.english_numbers import NUMBER
-from kws_plugin.terms.spoken.ways import LETTER, Ways, any_of, in_turn, is_before_word, rule, table
+from kws_plugin.text.spoken import english_numbers as numbers
+from kws_plugin.text.spoken.calendar_dates import NUMERIC_DATE, month_pattern, numeric_dates
+from kws_plugin.text.spoken.english_numbers import NUMBER
+from kws_plugin.text.spoken.ways import LETTER, Ways, any_of, in_turn, is_before_word, rule, table
 
 _CURRENCIES = table(  # one, several, and likewise their hundredths
     """$=dollar|dollars|cent|cents; US$=dollar|dollars|cent|cents; USD=dollar|dollars|cent|cents

@@ -1,0 +1,122 @@
+"""One stream of audio, from samples to one decision for each query and place."""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from kws_plugin.audio.blocks import Blocker
+from kws_plugin.live.chain import Decision, RescoringChain
+from kws_plugin.live.evidence import Evidence, Recent, same_occurrence
+from kws_plugin.live.first_pass import BLOCK_SECONDS, BLOCKS_AT_ONCE, FirstPassStream
+from kws_plugin.live.near_misses import NearMissFinder, Rejection
+from kws_plugin.live.watched import LivePath, LiveQuery, Watched
+from kws_plugin.models.whisper_model import LiveModel
+from kws_plugin.terms.graph import TermGraph, WordPath
+
+_LONGER_READING_SECONDS = 1.0  # after one reading's end, the first pass has had its say on the others
+
+
+class BlockResult(NamedTuple):
+    now: float  # seconds of audio, at the block's end
+    decided: list[Decision]
+    rejected: list[tuple[LiveQuery, Rejection]]  # near misses that never had a decision
+
+
+class Stream:
+    def __init__(self, model: LiveModel, rate: int, explain: bool) -> None:
+        self._model, self._blocker = model, Blocker(rate, model.rate, BLOCK_SECONDS)
+        phonetic = model.live_pass and model.live_pass.phonetic
+        self._finder = NearMissFinder(phonetic) if explain and phonetic else None
+        on_frames = self._finder.frames.append if self._finder else None
+        self.first_pass = FirstPassStream(model.live_pass, on_frames) if model.live_pass else None
+        self._searches = [search for search in (self.first_pass, self._finder) if search]
+        self._watched, self._numbers = Watched(model), itertools.count()
+        self.chain = RescoringChain(model, self._watched, self.first_pass.costs if self.first_pass else None)
+        self._queries: dict[
+            str, tuple[LiveQuery, dict[object, int]]
+        ] = {}  # with its paths' numbers, by sound
+        self._held, self._recent = list[Decision](), Recent()
+
+    def set(self, graph: TermGraph, threshold: float) -> None:
+        """In place of any query of that name. The paths that sound as before are not disturbed."""
+        query, old = self._queries.get(graph.name) or (LiveQuery(next(self._numbers), graph, threshold), {})
+        query.graph, query.threshold, new = graph, threshold, dict[object, int]()
+        for path in graph.paths:
+            words, lexicon = itertools.chain(*path.slots), graph.lexicon
+            key = path, repr([(lexicon.pronounce(word), lexicon.respellings.get(word)) for word in words])
+            new[key] = old.pop(key) if key in old else self._add(query, path)
+        self._drop(old)
+        self._queries[graph.name] = query, new
+
+    def remove(self, name: str) -> None:
+        self._drop(self._queries.pop(name)[1])
+
+    def push(self, samples: np.ndarray) -> Iterator[BlockResult]:
+        blocks = ((block, self._blocker.seconds) for block in self._blocker.push(samples))
+        while batch := list(itertools.islice(blocks, BLOCKS_AT_ONCE)):
+            found = (
+                self.first_pass.push_blocks([block for block, _ in batch]) if self.first_pass else iter(())
+            )
+            for block, now in batch:
+                yield self._result(block, next(found, []), now, ended=False)
+
+    def finish(self) -> BlockResult:
+        block = self._blocker.finish()
+        found = self.first_pass.push(block) + self.first_pass.finish() if self.first_pass else []
+        return self._result(block, found, self._blocker.seconds, ended=True)
+
+    def _add(self, query: LiveQuery, path: WordPath) -> int:
+        self._watched.set(number := next(self._numbers), LivePath(query, path, self.chain.audio.now))
+        for search in self._searches:
+            search.add(number, path, query.graph.lexicon)
+        return number
+
+    def _drop(self, numbers: dict[object, int]) -> None:
+        for number in numbers.values():
+            self._watched.set(number, None)
+            for search in self._searches:
+                search.remove(number)
+
+    def _result(self, block: np.ndarray, found: list[Evidence], now: float, ended: bool) -> BlockResult:
+        for one in self.chain.push(block, found, ended):
+            self._hold(one._replace(score=one.score * one.source.path.weight))
+        held, decided, rejected = sorted(self._held, key=lambda one: -one.score), [], []
+        self._held = []
+        for one in held:
+            query = one.source.query
+            if self._queries.get(query.graph.name, [None])[0] is not query:  # it was removed meanwhile
+                continue
+            if not ended and self._waits(one, now):
+                self._held.append(one)
+            elif self._recent.admit(
+                one.place, one.evidence, is_hit=one.score >= query.threshold, score=one.score
+            ):
+                decided.append(one)
+        for miss in self._finder.push(found, now, ended) if self._finder else ():
+            query = self._watched.paths[miss.term].query
+            if len(query.graph.paths) == 1 or self._recent.admit(
+                Evidence(query.number, *miss[1:3], 0, False)
+            ):
+                rejected.append((query, miss))
+        return BlockResult(now, decided, rejected)
+
+    def _hold(self, new: Decision) -> None:
+        """Keeps the best of each occurrence."""
+        rivals = [
+            old
+            for old in self._held
+            if old.place.term == new.place.term and same_occurrence(old.place, new.place)
+        ]
+        if all(old.score < new.score for old in rivals):
+            self._held = [old for old in self._held if old not in rivals] + [new]
+
+    def _waits(self, one: Decision, now: float) -> bool:
+        """A doubtful decision waits for the query's other readings."""
+        query = one.source.query
+        if len(query.graph.paths) == 1 or one.score >= max(
+            query.threshold, self._model.calibration.threshold
+        ):
+            return False
+        return now < one.evidence.end + _LONGER_READING_SECONDS or self.chain.is_waiting(one.evidence)
