@@ -59,13 +59,36 @@ def time_questions(location: str, count: int) -> None:
                 "query=term 7&where=agent=agent 7",
                 f"query=password&where=queue=sales&until={day}&min_score=0.8",
             ),
+            *("where=queue=support&min_score=0.8", "where=queue=support&query=password&query=refund"),
+            "query=password&where=agent=agent 7",
         ]
-        others = ["streams/past", "hits/summary", "hits/summary?query=password", "hits/choices"]
+        others = [
+            "streams/past",
+            "hits/summary",
+            "hits/summary?query=password",
+            "hits/summary?where=agent=agent 7",
+            "hits/choices",
+        ]
         print("median  least    CPU   rows  (in ms; PostgreSQL's own CPU time is not counted)")
         for path in [*(f"hits?{one}" for one in lists), *others]:
             answer = server.get(f"/api/{path}").raise_for_status().json()
             rows = len(answer) if isinstance(answer, list) else answer.get("total", "")
             print(milliseconds(lambda path=path: server.get(f"/api/{path}")), f"{rows:>6} ", path)  # type: ignore[misc]
+
+
+def time_sharing(location: str) -> None:
+    """A stream takes up its server's terms with its next batch."""
+    with serving(location, []) as one, serving(location, []) as other:
+        delays = []
+        for step in range(1, 21):
+            time.sleep(0.013 * step)  # so as not to keep in step with the other's glances
+            one.post("/api/terms", json={"query": "refund", "threshold": step / 20}).raise_for_status()
+            began, watchlist = time.monotonic(), other.server.hub.shared.watchlist
+            while getattr(watchlist.find("refund"), "threshold", None) != step / 20:
+                time.sleep(0.005)
+            delays.append(time.monotonic() - began)
+        one.delete("/api/terms?query=refund")
+    print(f"a change reaches another server in {statistics.median(delays):.2f} s, at most {max(delays):.2f}")
 
 
 def write_for(location: str, seconds: float) -> int:
@@ -92,6 +115,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         prepare(location := options.store or f"{scratch}/kws.db", options.hits)
         time_questions(location, options.hits)
+        if location.startswith("postgres"):
+            time_sharing(location)
         with ProcessPoolExecutor(options.writers) as pool:
             written = sum(pool.map(write_for, [location] * options.writers, [5] * options.writers))
         print(f"hits stored a second, by {options.writers} at once: {written / 5:.0f}")

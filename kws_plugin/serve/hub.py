@@ -21,6 +21,7 @@ from kws_plugin.serve.pulse import Pulse
 from kws_plugin.serve.records import Refusal, StoredHit, StreamState, WayIn
 from kws_plugin.serve.search import Shared, StreamSearch
 from kws_plugin.serve.store import StoreAway, StoreError
+from kws_plugin.serve.store.database import WAIT_SECONDS
 from kws_plugin.serve.store.hits import Found
 from kws_plugin.serve.stream import Stream
 from kws_plugin.system import cores
@@ -61,8 +62,9 @@ class Hub:
         """Of all servers; or of this one, while the store is away."""
         others = []
         if self.shared.store.database.is_shared and not self.pulse.trouble:
-            with suppress(StoreError):
-                others = await asyncio.to_thread(self.shared.store.streams.elsewhere)
+            with suppress(StoreError, TimeoutError):
+                async with asyncio.timeout(WAIT_SECONDS):
+                    others = await asyncio.to_thread(self.shared.store.streams.elsewhere)
         return sorted(self._own_streams() + others, key=lambda state: state.started)
 
     def admit(self, source: WayIn) -> None:
@@ -88,16 +90,14 @@ class Hub:
             raise InputError("the stream's id", f"it is over the limit of {most} characters")
         check_rate(stream.rate, str(stream))
         self.admit(stream.source)
-        idle, has_begun = asyncio.timeout(stream.idle_seconds), asyncio.Event()
-        task = self.streams[stream] = asyncio.create_task(self._work(stream, idle, has_begun, on_hit))
+        idle = asyncio.timeout(stream.idle_seconds)
+        task = self.streams[stream] = asyncio.create_task(self._work(stream, idle, on_hit))
         is_whole = False
         try:
             try:
-                await asyncio.to_thread(self.shared.store.streams.put, stream.state(self.name))
+                await self.pulse.ask(self.shared.store.streams.put, stream.state(self.name))
             except StoreError as error:
-                self.pulse.note_failure(error)
                 raise self._refusal(stream.source, self.pulse.trouble) from error
-            has_begun.set()
             self.metrics.opened.labels(stream.source).inc()
             async with idle:
                 yield stream
@@ -149,9 +149,7 @@ class Hub:
         log.warning("a new %s stream is refused: %s", source, cause)
         return Refusal(cause)
 
-    async def _work(
-        self, stream: Stream, idle: asyncio.Timeout, has_begun: asyncio.Event, on_hit: OnHit | None
-    ) -> None:
+    async def _work(self, stream: Stream, idle: asyncio.Timeout, on_hit: OnHit | None) -> None:
         """Searching and storing go on side by side, so a store that is slow or away holds up no audio."""
         batches, loop = asyncio.Queue[list[Found]](_HELD_BATCHES), asyncio.get_running_loop()
 
@@ -188,8 +186,7 @@ class Hub:
 
         try:
             await asyncio.gather(search(), keep(on_hit))
-            if has_begun.is_set():
-                await self.pulse.record_end(stream.state(self.name).model_copy(update={"ended": now()}))
+            await self.pulse.record_end(stream.state(self.name).model_copy(update={"ended": now()}))
         finally:
             del self.streams[stream]
 
@@ -218,20 +215,15 @@ class Hub:
         """It waits for a store that is away, for as long as the server runs."""
         while True:
             try:
-                return await asyncio.to_thread(
-                    self.shared.store.hits.add, found, self.shared.settings.webhooks
-                )
+                return await self.pulse.ask(self.shared.store.hits.add, found, self.shared.settings.webhooks)
             except StoreError as error:
-                self.pulse.note_failure(error)
-                if (
-                    not isinstance(error, StoreAway)
-                    or time.monotonic() > self._closing_since + _LAST_TRIES_SECONDS
-                ):
+                is_out_of_time = time.monotonic() > self._closing_since + _LAST_TRIES_SECONDS
+                if is_out_of_time or not isinstance(error, StoreAway):
                     for hit, _ in found:
                         log.error("this hit could not be stored: %s", hit.model_dump_json(exclude={"clip"}))
                     raise
             await asyncio.sleep(_RETRY_SECONDS)
-            while self.pulse.trouble and not self.closing:
+            while self.pulse.trouble and time.monotonic() < self._closing_since + _LAST_TRIES_SECONDS:
                 await asyncio.sleep(_RETRY_SECONDS)
 
     async def _tell(self, stream: Stream, on_hit: OnHit | None, hit: StoredHit) -> OnHit | None:

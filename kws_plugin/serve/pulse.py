@@ -5,13 +5,15 @@ import logging
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from typing import TypeVar
 
 from kws_plugin.serve.records import StreamState
-from kws_plugin.serve.store import Store, StoreError
+from kws_plugin.serve.store import Store, StoreAway, StoreError
 from kws_plugin.serve.store.streams import SILENT_SECONDS
 from kws_plugin.serve.watchlist import Watchlist
 
 _GLANCE_SECONDS, _REPORT_SECONDS = 0.2, 1.0
+_Answer = TypeVar("_Answer")
 log = logging.getLogger(__name__)
 
 
@@ -30,8 +32,11 @@ class Pulse:
     @property
     def trouble(self) -> str:
         """It names no place, since anyone may ask."""
-        is_late = self._asked and time.monotonic() - self._asked > SILENT_SECONDS
-        return "the store cannot be used" if self._has_failed or is_late else ""
+        return "the store cannot be used" if self._has_failed or self._is_late else ""
+
+    @property
+    def _is_late(self) -> bool:
+        return bool(self._asked) and time.monotonic() - self._asked > SILENT_SECONDS
 
     @property
     def revision(self) -> int:
@@ -46,13 +51,25 @@ class Pulse:
             log.warning("%s. New streams are refused until it can", error)
         self._has_failed = True
 
-    async def record_end(self, state: StreamState) -> None:
-        """Now if that can be done, and otherwise later."""
+    async def ask(self, call: Callable[..., _Answer], *arguments: object) -> _Answer:
+        """Calls the store in a thread, and raises `StoreAway` rather than wait for one that has frozen."""
+        answer = asyncio.ensure_future(asyncio.to_thread(call, *arguments))
         try:
-            if not self.trouble:
-                return await asyncio.to_thread(self._store.streams.put, state)
+            while not (await asyncio.wait([answer], timeout=_REPORT_SECONDS))[0]:
+                if self._is_late:
+                    raise StoreAway(self._store.database.name, "the store does not answer")
+            return answer.result()
         except StoreError as error:
             self.note_failure(error)
+            raise
+        finally:
+            answer.cancel()
+
+    async def record_end(self, state: StreamState) -> None:
+        """Now if that can be done, and otherwise later."""
+        with suppress(StoreError):
+            if not self.trouble:
+                return await self.ask(self._store.streams.put, state)
         self._ended.append(state)
 
     async def beat(self) -> None:
@@ -74,7 +91,8 @@ class Pulse:
 
     async def _beat(self) -> None:
         streams, is_due = self._store.streams, self._asked - self._reported >= _REPORT_SECONDS
-        if self._has_failed or (self._is_shared and is_due):  # only a write shows that it is back
+        had_failed = self._has_failed
+        if had_failed or (self._is_shared and is_due):  # only a write shows that it is back
             await asyncio.to_thread(streams.report, self._live())
             if self._has_failed or time.monotonic() - self._reported > SILENT_SECONDS / 2:
                 self._in_touch_since = time.monotonic()
@@ -90,8 +108,8 @@ class Pulse:
         earlier, self._glance = self._glance, await asyncio.to_thread(self._store.hits.glance)
         if self._glance.revision != self._watchlist.revision:
             self._terms_changed.set()
-        if self._has_failed or self._glance.last_hit != earlier.last_hit:
+        if had_failed or self._glance.last_hit != earlier.last_hit:
             self.wake_watchers()
-        if self._has_failed:
+        if had_failed:
             log.info("%s can be used again", self._store.database.name)
-        self._has_failed = False
+            self._has_failed = False

@@ -28,7 +28,7 @@ from kws_plugin.serve.protocols.audiosocket import serve_audiosocket
 from kws_plugin.serve.protocols.connections import HttpConnection, WebSocketConnection
 from kws_plugin.serve.protocols.tcp import Protocol, TcpPort
 from kws_plugin.serve.protocols.wyoming import serve_wyoming
-from kws_plugin.serve.records import WatchedRule, WayIn
+from kws_plugin.serve.records import WatchedRule, WatchedTerm, WayIn
 from kws_plugin.serve.search import Shared
 from kws_plugin.serve.settings import ServeSettings
 from kws_plugin.serve.store import Store, StoreError
@@ -40,7 +40,8 @@ from kws_plugin.system import allow_open_files
 from kws_plugin.terms.queries import Query
 
 _PROTOCOLS: dict[WayIn, Protocol] = {"wyoming": serve_wyoming, "audiosocket": serve_audiosocket}
-_SWEEP_SECONDS, _GRACE_SECONDS, _LAST_POSTS_SECONDS, _OPEN_FILES = 600, 5, 3, 8192
+_SWEEP_SECONDS, _FIRST_SWEEP_SECONDS = 600, 20
+_GRACE_SECONDS, _LAST_POSTS_SECONDS, _OPEN_FILES = 5, 3, 8192
 _WAITING_THREADS = 64  # most of them wait for the store, and must not keep the others from their turn
 log = logging.getLogger(__name__)
 
@@ -79,7 +80,10 @@ class Server:
     def run(self, model: LiveModel, queries: Sequence[Query], rules: Sequence[Rule] = ()) -> None:
         """Serves until Ctrl-C, SIGTERM or `stop`, and then searches the audio that it has received."""
         settings = self._settings
-        given = [*map(as_watched, queries), *(WatchedRule(name=one.name, rule=one.text) for one in rules)]
+        given: list[WatchedTerm | WatchedRule] = [
+            *map(as_watched, queries),
+            *(WatchedRule(name=one.name, rule=one.text) for one in rules),
+        ]
         watchlist = Watchlist(TermChecker(model, settings.pronunciations), self._store, given)
         warm_up(model)
         allow_open_files(_OPEN_FILES)
@@ -133,7 +137,7 @@ class _Service(uvicorn.Server):
             timeout_graceful_shutdown=_GRACE_SECONDS,
         )
         super().__init__(config)
-        self._hub, self._listeners = hub, listeners
+        self._hub, self._listeners, self._has_swept = hub, listeners, asyncio.Event()
         self._ports = [
             TcpPort(n, listeners[n], serve, hub) for n, serve in _PROTOCOLS.items() if n in listeners
         ]
@@ -146,7 +150,10 @@ class _Service(uvicorn.Server):
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(_WAITING_THREADS))
-        await self._forget_the_old()
+        for name, work in self.chores.items():
+            self._hub.chores.start(name, work)
+        with suppress(TimeoutError):  # a great deal of it is forgotten while the server runs
+            await asyncio.wait_for(self._has_swept.wait(), _FIRST_SWEEP_SECONDS)
         for port in self._ports:
             await port.start()
         await super().startup(sockets)
@@ -154,8 +161,6 @@ class _Service(uvicorn.Server):
             self._hub.chores.start(f"posting to webhook {number}", sender.run)
             for number, sender in enumerate(self._senders, 1)
         ]
-        for name, work in self.chores.items():
-            self._hub.chores.start(name, work)
         for name, listener in self._listeners.items():
             host, number = listener.getsockname()[:2]
             place = f"[{host}]:{number}" if ":" in host else f"{host}:{number}"
@@ -179,16 +184,14 @@ class _Service(uvicorn.Server):
         log.info("stopped")
 
     async def _sweep(self) -> None:
-        while True:
-            await asyncio.sleep(_SWEEP_SECONDS)
-            await self._forget_the_old()
-
-    async def _forget_the_old(self) -> None:
         store, settings = self._hub.shared.store, self._hub.shared.settings
-        try:
-            await asyncio.to_thread(store.forget_the_old, settings.clip_days, settings.hit_days)
-        except StoreError as error:
-            log.warning("%s", error)
+        while True:
+            try:
+                await asyncio.to_thread(store.forget_the_old, settings.clip_days, settings.hit_days)
+            except StoreError as error:
+                log.warning("%s", error)
+            self._has_swept.set()
+            await asyncio.sleep(_SWEEP_SECONDS)
 
 
 def _bind(host: str, port: int, option: str) -> socket.socket:

@@ -4,6 +4,7 @@ import logging
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from pydantic import ValidationError
@@ -16,6 +17,7 @@ from kws_plugin.serve.store import Store
 from kws_plugin.serve.store.terms import Entry, Kind
 from kws_plugin.serve.term_checks import TermChecker, changed_term
 
+_folded_name = lru_cache(2 * limits.TERMS)(folded)
 log = logging.getLogger(__name__)
 
 
@@ -92,7 +94,7 @@ class Watchlist:
     def find(self, text: str) -> WatchedTerm | None:
         """The term with this text; or else one that differs only in case or spacing, and is read alike."""
         terms, wanted = self.current, folded(text)
-        alike = (term for name, term in terms.items() if folded(name) == wanted)
+        alike = (term for name, term in terms.items() if _folded_name(name) == wanted)
         return terms.get(text) or next((term for term in alike if self._checker.is_named(term, text)), None)
 
     def name_of(self, text: str) -> str:
@@ -209,14 +211,14 @@ class Watchlist:
             raise InputError(source, f"the server has its limit of {limits.TERMS} terms")
         if term != had:
             self._checker.check(term)
-        draft.put(term, had and had.query)
+        draft.put(term, had.query if had else None)
         return term
 
     def _put_rule(
         self, draft: _Draft, had: WatchedRule | None, changes: Mapping[str, Any], may_rename: bool = False
     ) -> WatchedRule:
         kept = {"name": had.name} if had and not may_rename else {}
-        rule = WatchedRule(**(had.model_dump() if had else {}) | dict(changes) | kept)
+        rule = WatchedRule.model_validate((had.model_dump() if had else {}) | dict(changes) | kept)
         source, others = f"the rule {rule.name!r}", [one for one in draft.rules.values() if one is not had]
         if _rule_named(draft.rules, rule.name) not in (None, had):
             raise Taken(source, "there is such a rule already")
@@ -225,7 +227,7 @@ class Watchlist:
         if len(others) >= limits.RULES:
             raise InputError(source, f"the server has its limit of {limits.RULES} rules")
         self._checker.check_rule(rule, others)
-        draft.put(rule, had and had.name)
+        draft.put(rule, had.name if had else None)
         return rule
 
     def _remove(self, draft: _Draft, kind: Kind, name: str, asked: str) -> None:

@@ -104,7 +104,7 @@ def test_filters_pages_and_counts_agree_with_brute_force(opened, monkeypatch):
     }
     sizes = []
     for _ in range(80):
-        keys = rng.sample(list(choices), rng.randrange(4))
+        keys = rng.sample(list(choices), rng.randrange(4)) + ["where"] * (rng.random() < 0.3)
         wanted = HitFilter(**{key: rng.choice(choices[key]) for key in keys})
         right = [hit for hit in newest if passes(hit, wanted)]
         assert opened.hits.page(wanted, 7, offset=2) == right[2:9], wanted
@@ -117,7 +117,7 @@ def test_filters_pages_and_counts_agree_with_brute_force(opened, monkeypatch):
         days = Counter(as_text(as_milliseconds(hit.time) - 330 * 60_000)[:10] for hit in right)
         assert list(opened.hits.by_day(wanted, -330).items()) == sorted(days.items())
         sizes.append(len(right))
-    assert sum(size > 9 for size in sizes) > 25
+    assert sum(size > 9 for size in sizes) > 20
     assert opened.streams.fields() == {name: sorted(own) for name, own in values.items()}
 
 

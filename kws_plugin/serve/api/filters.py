@@ -14,7 +14,8 @@ from kws_plugin.serve.records import WayIn
 from kws_plugin.serve.store.filters import HitFilter, StreamFilter
 
 UtcOffset = Annotated[int, Query(gt=-1440, lt=1440, description="Minutes east of UTC, for dates and days.")]
-Limit, Offset = Annotated[int, Query(ge=1, le=1000)], Annotated[int, Query(ge=0, le=10**9)]
+Limit = Annotated[int, Query(ge=1, le=1000)]
+Offset = Annotated[int, Query(ge=0, le=10**9)]
 _Score = Annotated[float | None, Query(ge=0, le=1)]
 _LOST_PLUS = re.compile(r"(?<=:\d\d) (?=\d\d:?\d\d$)|(?<=\.\d{3}) ")  # in a URL, a bare + means a space
 

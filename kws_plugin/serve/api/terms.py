@@ -38,12 +38,16 @@ def term_routes(shared: Shared, learner: Learner) -> APIRouter:
         ]
 
     def put(change: TermChange, old: str | None) -> ShownTerm:
-        changes, wavs, warnings = change.model_dump(exclude_unset=True, exclude={"examples"}), None, []
+        changes, wavs, warnings = (
+            change.model_dump(exclude_unset=True, exclude={"examples"}),
+            None,
+            list[str](),
+        )
         if old is None and "query" not in changes:
             raise InputError("body.query", "Field required")
         if change.examples:
             had = watchlist.find(change.query if old is None else old)
-            name = changes.get("query", had.query if had else old)
+            name = changes.get("query", had.query if had else str(old))
             typed = changes.get("typed", bool(had and had.typed))
             asked = AskedTerm(query=name, typed=typed, examples=change.examples)
             learnt, wavs, warnings = learner.learn(asked)

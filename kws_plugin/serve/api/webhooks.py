@@ -41,7 +41,8 @@ def webhook_routes(hub: Hub) -> APIRouter:
 
         def resend(asked: Resending) -> int:
             named = [stored_hit(store, hit).id for hit in asked.hits]
-            return store.deliveries.resend(urls(asked.receiver), named, *period(asked.since, asked.until))
+            chosen = given if named and asked.receiver is None else urls(asked.receiver)
+            return store.deliveries.resend(chosen, named, *period(asked.since, asked.until))
 
         count = await asyncio.to_thread(resend, asked or Resending())
         hub.pulse.wake_watchers()

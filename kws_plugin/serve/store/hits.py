@@ -112,14 +112,14 @@ class Hits:
     ) -> list[StoredHit]:
         """With `before`, a hit's id, only those that are older."""
         with self._database.reading() as connection:
-            matches = matching_hits(connection, wanted)
+            matches = matching_hits(connection, wanted, for_a_page=order != "start")
             key = [matches.time, matches.number]
             numbers = matches.select(matches.number).limit(limit).offset(offset)
             if before is not None:
                 edge = connection.execute(
                     select(hits.c.time, hits.c.number).where(hits.c.id == before)
                 ).first()
-                numbers = numbers.where(tuple_(*key) < tuple_(*(edge or (0, 0))))
+                numbers = numbers.where(tuple_(*key) < (tuple(edge) if edge else (0, 0)))
             by = {"newest": [one.desc() for one in key], "oldest": key, "start": [hits.c.start, *key]}[order]
             chosen = connection.scalars(numbers.order_by(*by)).all()
             rows = {row.number: row for row in connection.execute(WHOLE.where(hits.c.number.in_(chosen)))}
@@ -135,7 +135,7 @@ class Hits:
     def places(self, wanted: HitFilter) -> list[Place]:
         with self._database.reading() as connection:
             rows = matching_hits(connection, wanted).select(*(hits.c[name] for name in Place._fields))
-            return [Place(*row) for row in connection.execute(rows)]
+            return [Place._make(row) for row in connection.execute(rows)]
 
     def by_day(self, wanted: HitFilter, utc_offset: int = 0) -> dict[str, int]:
         """For the days that have any, in order, in a zone that is so many minutes east of UTC."""
@@ -181,7 +181,7 @@ class Hits:
 
 def insert_hits(connection: Connection, found: Sequence[Found], webhooks: Sequence[str]) -> None:
     """In a transaction that goes in turn."""
-    rows = [
+    rows: list[dict[str, Any]] = [
         hit.model_dump(include=set(_PLAIN))
         | {
             "time": as_milliseconds(hit.time),

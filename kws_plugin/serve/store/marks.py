@@ -29,7 +29,7 @@ class Marks:
 
     def of(self, hit_ids: Iterable[str]) -> dict[str, Judgement]:
         """For those that have one."""
-        ids, found = list(hit_ids), {}
+        ids, found = list(hit_ids), dict[str, Judgement]()
         with self._database.reading() as connection:
             for start in range(0, len(ids), _AT_ONCE):
                 rows = select(marks.c.hit, marks.c.mark).where(marks.c.hit.in_(ids[start : start + _AT_ONCE]))
@@ -41,7 +41,7 @@ class Marks:
         rows = select(marks).order_by(marks.c.time.desc(), marks.c.hit).limit(limit).offset(offset)
         with self._database.reading() as connection:
             found = connection.execute(rows.where(marks.c.query.in_(queries)) if queries else rows)
-            return [Mark(**row._asdict() | {"time": as_text(row.time)}) for row in found]
+            return [Mark.model_validate(row._asdict() | {"time": as_text(row.time)}) for row in found]
 
     def scores(self) -> dict[str, list[tuple[float, bool]]]:
         """By query, each marked hit's score and whether it is right."""

@@ -43,7 +43,7 @@ class Recordings:
     def get(self, file: str) -> Raised | None:
         with self._database.reading() as connection:
             row = connection.execute(select(recordings).where(recordings.c.id == recording_id(file))).first()
-            return row and Raised(*row)
+            return Raised(*row) if row else None
 
     def with_content(self, digest: str) -> list[Raised]:
         with self._database.reading() as connection:

@@ -132,7 +132,8 @@ class Streams:
             }
             for state in states
         ]
-        put(connection, streams, rows, "ended", "seconds", "hits")
+        is_start = not any(state.ended for state in states)  # one that is written late must not undo the end
+        put(connection, streams, rows, *(() if is_start else ("ended", "seconds", "hits")))
         fields = [{"name": n, "value": v, "stream": one.id} for one in states for n, v in one.fields.items()]
         put(connection, stream_fields, fields)
 
