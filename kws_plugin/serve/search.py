@@ -10,6 +10,8 @@ import numpy as np
 from kws_plugin.detect.hit import Hit
 from kws_plugin.live.listener import Listener, ListenSettings, Watch
 from kws_plugin.models.whisper_model import LiveModel
+from kws_plugin.rules.report import check_channels
+from kws_plugin.rules.rule import Rule
 from kws_plugin.rules.verdict import LEAST_SCORE
 from kws_plugin.serve.firings import StreamRules
 from kws_plugin.serve.settings import ServeSettings
@@ -67,6 +69,8 @@ class StreamSearch:
         if ended and stream.is_cut_short and shared.watchlist.rules:
             log.info("%s was cut short, so rules that need its end are not judged", stream)
         fired = self._rules.feed(heard, now, length if ended and not stream.is_cut_short else None)
+        for fields, _ in fired:
+            check_channels(Rule(fields["query"], fields["rule"]), {str(stream): max(self._samples)})
         return found + [stream.found(fields, clip) for fields, clip in fired]
 
     def _bring_up_to_date(self) -> None:

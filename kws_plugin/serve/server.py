@@ -168,6 +168,7 @@ class _Service(uvicorn.Server):
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         self._hub.begin_closing()
+        logging.getLogger("uvicorn.error").addFilter(_is_no_cancellation)
         await asyncio.gather(super().shutdown(sockets), *(port.close() for port in self._ports))
         await self._hub.close()
         for sender in self._senders:
@@ -192,6 +193,12 @@ class _Service(uvicorn.Server):
                 log.warning("%s", error)
             self._has_swept.set()
             await asyncio.sleep(_SWEEP_SECONDS)
+
+
+def _is_no_cancellation(record: logging.LogRecord) -> bool:
+    """uvicorn cancels the clients that outlast its grace, and logs that as a crash. Their streams go on."""
+    is_crash = record.exc_info and record.exc_info[0] is asyncio.CancelledError
+    return not (is_crash or "graceful shutdown" in str(record.msg))
 
 
 def _bind(host: str, port: int, option: str) -> socket.socket:
