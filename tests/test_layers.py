@@ -14,6 +14,7 @@ LAYERS = [
     {"rescore"},
     {"whisper"},
     {"models"},
+    {"doubts"},
     {"live", "archive"},
     {"examples", "rules"},
     {"calibration", "monitor"},

@@ -1,5 +1,6 @@
 """What a file's name says of its audio. It imports nothing heavy, since the command's options need it."""
 
+import re
 from dataclasses import dataclass
 from typing import Self
 
@@ -15,30 +16,48 @@ ENCODINGS = dict.fromkeys(["s16le", "s16be", "s24le", "s32le", "f32le", "u8", "s
     "g722": 16000,
     "g729": 8000,
 }
+ALL_TRACKS, DEFAULT_TRACK = "all", "default"
+FIRST_TRACK = "first"  # what an index holds of a recording, unless it names another
 
 
 @dataclass(frozen=True)
 class RawFormat:
-    """How headerless audio is stored. A field that is None is left to the file's suffix.
+    """What a file does not say for itself: how headerless audio is stored, and which track is meant.
+
+    A field that is None is left to the file.
 
     Args:
         encoding: One of `ENCODINGS`.
         rate: Samples a second in each channel, in Hz.
         channels: How many channels are interleaved.
+        track: Of several audio tracks: its number from 1, its language's code, or `all`.
     """
 
     encoding: str | None = None
     rate: int | None = None
     channels: int | None = None
+    track: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.track is not None and not re.fullmatch(r"[1-9][0-9]{0,3}|[a-z][a-z0-9-]{1,20}", self.track):
+            cause = "expected a number from 1, a language's code such as fr, or all"
+            raise InputError(f"the track {self.track[:40]!r}", cause)
 
     def __str__(self) -> str:
-        return f"{self.encoding or ''}/{self.rate or ''}/{self.channels or ''}"
+        stored = f"{self.encoding or ''}/{self.rate or ''}/{self.channels or ''}"
+        return f"{stored}/{self.track}" if self.track else stored
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        """The inverse of `str`."""
-        encoding, rate, channels = text.split("/")
-        return cls(encoding or None, int(rate) if rate else None, int(channels) if channels else None)
+        """The inverse of `str`. Empty text says nothing."""
+        encoding, rate, channels, track = [*text.split("/"), "", "", ""][:4]
+        return cls(
+            encoding or None, int(rate) if rate else None, int(channels) if channels else None, track or None
+        )
+
+
+def describes_samples(raw: RawFormat | None) -> bool:
+    return raw is not None and (raw.encoding, raw.rate, raw.channels) != (None, None, None)
 
 
 def _suffixes(names: str) -> frozenset[str]:

@@ -1,4 +1,4 @@
-"""The options that describe headerless audio."""
+"""The options that say how audio is read: how it is stored if it has no header, and which track."""
 
 import functools
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from kws_plugin.audio.formats import ENCODINGS, MAX_CHANNELS, RawFormat
 
 
 def raw_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Adds --rate, --encoding and --channels, which reach the command as `raw`: None if none is given."""
+    """Adds --rate, --encoding, --channels and --track. The command gets `raw`: None if none is given."""
 
     @click.option(
         "--rate",
@@ -26,9 +26,16 @@ def raw_options(command: Callable[..., None]) -> Callable[..., None]:
     @click.option(
         "--channels", type=click.IntRange(1, MAX_CHANNELS), metavar="N", help="It has N interleaved channels."
     )
+    @click.option(
+        "--track",
+        metavar="N|CODE|all",
+        help="The audio track, by number or language, or all; by default the one that a player takes.",
+    )
     @functools.wraps(command)
-    def described(rate: int | None, encoding: str | None, channels: int | None, **others: Any) -> None:
-        raw = RawFormat(encoding, rate, channels)
+    def described(
+        rate: int | None, encoding: str | None, channels: int | None, track: str | None, **others: Any
+    ) -> None:
+        raw = RawFormat(encoding, rate, channels, track and track.lower().replace("_", "-"))
         command(raw=None if raw == RawFormat() else raw, **others)
 
     return described

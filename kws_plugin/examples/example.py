@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import soxr
 
-from kws_plugin.audio.formats import RawFormat, check_rate
+from kws_plugin.audio.formats import DEFAULT_TRACK, RawFormat, check_rate
 from kws_plugin.audio.reader import read_spans, to_float
 from kws_plugin.errors import InputError
 
@@ -76,9 +76,9 @@ class Example:
             start: where the term starts, in seconds; by default where the sound does.
             end: where it ends, likewise.
             channel: from 1; by default the loudest.
-            headerless: `rate`, `encoding` and `channels`, as for `add_recordings`.
+            headerless: `rate`, `encoding`, `channels` and `track`, as for `add_recordings`.
         """
-        raw = RawFormat(**headerless) if headerless else None
+        raw = RawFormat(**headerless | {"track": headerless.get("track") or DEFAULT_TRACK})
         source = str(path) if start is None or end is None else f"{path}@{start:g}-{end:g}"
         start, end = _checked(start, end, source)
         offset, end = max(start - _BEFORE, 0), min(end, start + LONGEST_CLIP_SECONDS + 1)

@@ -11,6 +11,7 @@ from tqdm import tqdm
 
 from kws_plugin.detect.scorer import LEAST_LISTED_SCORE
 from kws_plugin.errors import InputError
+from kws_plugin.files.escaping import printable
 from kws_plugin.live.clips import save_clip
 from kws_plugin.live.listener import Listener, ListenSettings, Watch
 from kws_plugin.live.spotter import Hit, NearMiss
@@ -118,9 +119,11 @@ class SpotJob:
         name, audio = source.name, source.open(stop)
         alerts = Alerts(name, audio.channels, self._rules, self.thresholds, self._settings.rearm)
         tell = partial(self._tell, name) if self._on_near_miss else None
-        listener = Listener(self._model, name, audio.rate, self._listening, tell)
+        listener = Listener(self._model, name, audio.rate, self._listening, tell, audio.encoding)
         total, done, failure = audio.length and audio.length // audio.rate, 0, None
-        with tqdm(None, name, total, False, unit="s", delay=2, disable=None if total else True) as bar:
+        with tqdm(
+            None, printable(name), total, False, unit="s", delay=2, disable=None if total else True
+        ) as bar:
             try:
                 for block in audio.blocks:
                     found = listener.feed(dict(enumerate(block.T, 1)), self._watches)

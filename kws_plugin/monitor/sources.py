@@ -11,7 +11,7 @@ from pathlib import Path
 
 from kws_plugin.audio.formats import RawFormat, completed
 from kws_plugin.audio.live.microphone import open_microphone
-from kws_plugin.audio.live.pipes import stoppable
+from kws_plugin.audio.live.pipes import open_pipe
 from kws_plugin.audio.reader import (
     Audio,
     is_headerless,
@@ -24,7 +24,6 @@ from kws_plugin.errors import InputError
 from kws_plugin.files.addresses import masked, parse_address
 
 STANDARD_INPUT, MICROPHONE = "-", "microphone"
-_SCHEMES = ("http", "https", "rtsp", "rtsps", "rtmp", "rtmps")
 
 
 @dataclass(frozen=True)
@@ -41,8 +40,8 @@ def refusals(arguments: Iterable[str], raw: RawFormat | None) -> list[InputError
     return refusals_of_all(map(Path, arguments), raw)
 
 
-def microphone(device: str | None) -> Source:
-    return Source(MICROPHONE, lambda stop: open_microphone(device, stop), is_live=True)
+def microphone(device: str | None, patience: float = 3600) -> Source:
+    return Source(MICROPHONE, lambda stop: open_microphone(device, stop, patience), is_live=True)
 
 
 def list_sources(
@@ -59,39 +58,34 @@ def list_sources(
     for argument in arguments:
         if argument == STANDARD_INPUT:
             yield Source(argument, lambda stop: _standard_input(raw, stop), is_live=True)
-        elif address := parse_address(argument):
-            yield _url(argument, address.scheme, patience)
+        elif parse_address(argument):
+            yield _url(argument, patience, raw.track if raw else None)
         elif Path(argument).is_dir():
             yield from (_file(str(path), raw) for path in list_recordings([Path(argument)], report, raw))
         else:
             yield _file(argument, raw)
 
 
-def _url(url: str, scheme: str, patience: float) -> Source:
-    name = masked(url)
-
+def _url(url: str, patience: float, track: str | None) -> Source:
     def connect(stop: threading.Event) -> Audio:
-        if scheme not in _SCHEMES:
-            raise InputError(name, f"a URL should start with one of {', '.join(_SCHEMES)}")
         from kws_plugin.audio.live.urls import open_url  # FFmpeg is slow to load
 
-        return open_url(scheme + url[len(scheme) :], name, stop, patience)
+        return open_url(url, stop, patience, track)
 
-    return Source(name, connect, is_live=True)
+    return Source(masked(url), connect, is_live=True)
 
 
 def _file(name: str, raw: RawFormat | None) -> Source:
-    def open_pipe(stop: threading.Event) -> Audio:
-        try:
-            descriptor = os.open(name, os.O_RDONLY | os.O_NONBLOCK)  # or it would wait for a writer
-        except OSError as error:
-            raise InputError(name, error.strerror or str(error)) from error
-        is_bare = is_headerless(Path(name), raw)
-        stored = RawFormat(*completed(raw or RawFormat(), Path(name).suffix, name)) if is_bare else None
-        return open_stream(stoppable(descriptor, stop), name, stored)
+    def open_named_pipe(stop: threading.Event) -> Audio:
+        given = raw or RawFormat()
+        if is_headerless(Path(name), raw):
+            stored = RawFormat(*completed(given, Path(name).suffix, name))
+        else:
+            stored = RawFormat(track=given.track)
+        return open_pipe(lambda: os.open(name, os.O_RDONLY), name, stored, stop)
 
     if Path(name).is_fifo():
-        return Source(name, open_pipe, is_live=True)
+        return Source(name, open_named_pipe, is_live=True)
     return Source(name, lambda stop: _until(stop, open_audio(Path(name), raw)))
 
 
@@ -99,7 +93,7 @@ def _standard_input(raw: RawFormat | None, stop: threading.Event) -> Audio:
     descriptor, name = os.dup(sys.stdin.fileno()), "standard input"
     if stat.S_ISREG(os.fstat(descriptor).st_mode):
         return _until(stop, open_stream(open(descriptor, "rb"), name, raw))
-    return open_stream(stoppable(descriptor, stop), name, raw)
+    return open_pipe(lambda: descriptor, name, raw, stop)
 
 
 def _until(stop: threading.Event, audio: Audio) -> Audio:

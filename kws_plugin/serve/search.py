@@ -52,7 +52,10 @@ class StreamSearch:
             settings = ListenSettings(
                 own.threshold, own.pronunciations, LEAST_SCORE, with_clips=own.clip_days > 0
             )
-            self._listener = Listener(shared.model, stream.name, stream.rate, settings)
+            self._listener = Listener(
+                shared.model, stream.name, stream.rate, settings, encoding=stream.declared
+            )
+            stream.doubts = self._listener.doubts
         if not self._listener:
             return []
         self._bring_up_to_date()

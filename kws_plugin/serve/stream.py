@@ -28,6 +28,7 @@ class Stream:
         self.source, self.rate, self.encoding, self.fields = source, rate, encoding, dict(fields or {})
         self.id, self.name = uuid.uuid4().hex, storable(name) or str(uuid.uuid4())
         self.tag, self.idle_seconds = "", limits.IDLE_SECONDS
+        self.declared, self.doubts = "", list[str]()  # the encoding, if only the client says so; and warnings
         self.length: float | None = None
         self._skips: list[
             tuple[float, float]

@@ -6,7 +6,6 @@ import tempfile
 import uuid
 from collections.abc import AsyncIterator, Iterator, Mapping
 from contextlib import AsyncExitStack, contextmanager
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,9 +14,8 @@ from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 from starlette.requests import ClientDisconnect
 
-from kws_plugin.audio.files.signatures import has_header
-from kws_plugin.audio.formats import HOW_TO_PASS_RAW, RawFormat, completed
-from kws_plugin.audio.reader import Audio, is_headerless, open_stream
+from kws_plugin.audio.formats import HOW_TO_PASS_RAW, RawFormat
+from kws_plugin.audio.reader import Audio, open_file
 from kws_plugin.errors import InputError
 from kws_plugin.serve import limits
 from kws_plugin.serve.api.files import suffix_of
@@ -97,12 +95,14 @@ class Uploads:
                     raise HTTPException(413, f"{name}: it is over the limit of {limits.UPLOAD_SECONDS} s")
                 stream = Stream("upload", name, audio.rate, "f32le", upload.fields)
                 stream.tag, stream.length = upload.tag, audio.length and round(audio.length / audio.rate, 3)
+                stream.declared = audio.encoding
                 async with self._hub.open(stream, keep):
                     seconds = await self._push(request, audio, stream)
         except InputError as error:
             raise InputError(
                 name, error.cause.replace(HOW_TO_PASS_RAW, _HOW_TO_PASS_RAW), error.place
             ) from None
+        warnings += stream.doubts
         if seconds >= limits.UPLOAD_SECONDS:
             warnings.append(f"{name}: only the first {seconds:.0f} s were searched, which is the limit")
         seconds = round(stream.seconds, 3)
@@ -123,15 +123,6 @@ class Uploads:
             await stream.push(b"")
             seconds += len(block) / audio.rate
         return seconds
-
-
-def open_file(file: Any, name: str, raw: RawFormat | None) -> Audio:
-    head, _ = file.read(1024), file.seek(0)
-    if not head:
-        raise InputError(name, "the file is empty")
-    if has_header(head) or not is_headerless(Path(name), raw):
-        return open_stream(file, name)
-    return open_stream(file, name, RawFormat(*completed(raw or RawFormat(), Path(name).suffix, name)))
 
 
 async def _save(parts: AsyncIterator[bytes], file: Any) -> Any:

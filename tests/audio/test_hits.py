@@ -66,3 +66,22 @@ def test_an_mp3_with_a_tenth_zeroed(spot, speech, caplog):
     data = data[: 3 * tenth] + bytes(tenth) + data[4 * tenth :]
     assert spot(io.BytesIO(data)) == pytest.approx([start, start + SECONDS], abs=0.08)
     assert "the audio from 3.5" in caplog.text
+
+
+@pytest.mark.parametrize("spoil", [[1e30], [-3e5], [np.nan, np.inf], "bytes"])
+def test_float_samples_far_out_of_range_cost_no_hit(spot, speech, caplog, spoil):
+    samples, start = speech
+    spoil = np.random.default_rng(0).bytes(512) if spoil == "bytes" else np.float32(spoil).tobytes()
+    data = bytearray(encode(Kind("WAV", "FLOAT"), samples))
+    place = len(data) - 4 * (len(samples) - RATE // 10)
+    data[place : place + len(spoil)] = spoil
+    assert spot(io.BytesIO(data)) == pytest.approx([start], abs=0.05)
+    assert len(caplog.messages) == 1 and "damaged at 0.10 s" in caplog.text
+
+
+def test_floats_on_the_scale_of_integers_are_no_damage(spot, speech, caplog):
+    samples, start = speech
+    assert (
+        spot(io.BytesIO(encode(Kind("WAV", "FLOAT"), np.rint(samples * 32768)))) == [start]
+        and not caplog.text
+    )

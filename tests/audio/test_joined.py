@@ -5,7 +5,7 @@ import io
 import av
 import pytest
 
-from kws_plugin.audio.reader import open_audio, open_demuxed, open_stream, read_spans
+from kws_plugin.audio.reader import open_audio, open_stream, read_spans
 from tests.support.markers import (
     COUNT,
     KINDS,
@@ -55,10 +55,29 @@ def test_a_later_link_may_have_another_codec_rate_and_layout(first, second, layo
     assert_all(heard(recording(first) + encode(second, beeps(second.rate, 1), layout=layout)), caplog, 2)
 
 
-@pytest.mark.parametrize("first", ["opus", "webm", "m4a", "flac", "bare.mp3"])
+@pytest.mark.parametrize("first", ["webm", "m4a", "flac"])
 def test_a_joined_file_of_another_kind_is_named_as_lost(first, caplog):
     assert sorted(heard(recording(first) + recording("wav", 1))) == list(range(COUNT))
     assert "is lost" in caplog.text
+
+
+@pytest.mark.parametrize("piped", [False, True])
+@pytest.mark.parametrize(
+    "names",
+    ["bare.mp3 aac", "aac bare.mp3", "ac3 aac", "opus bare.mp3", "aac ogg", "bare.mp3 ts", "opus wav"],
+)
+def test_a_row_of_frames_may_give_way_to_another_codec(names, piped, caplog):
+    first, second = names.split()
+    times = heard(recording(first) + recording(second, 1), piped)
+    assert len(times) == 2 * COUNT and not misplaced(times, 0.2) and not caplog.text
+
+
+def test_the_codec_may_change_in_the_middle_of_frames_and_change_back():
+    mp3, aac = recording("bare.mp3"), recording("aac", 1)
+    middle = len(mp3) // 2 + 100
+    times = heard(mp3[50:middle] + aac[30:] + mp3[middle:], piped=True)
+    true = {n: 0.25 + (n if n < 10 else n + COUNT if n < COUNT else n - 10) / 2 for n in range(2 * COUNT)}
+    assert times == pytest.approx(true, abs=0.15)
 
 
 def test_clips_and_the_length_follow_a_chain(tmp_path):
@@ -187,7 +206,3 @@ def test_a_file_written_live_has_no_length_and_gives_no_warning(kind, caplog):
 @pytest.mark.parametrize("name", ["opus", "webm", "flv", "ts"])
 def test_a_stream_joined_late_starts_at_zero(name, caplog):
     assert_all(heard(encode(KINDS[name], beeps(16000), start=90)), caplog)
-
-
-def test_a_container_that_the_caller_opened(caplog):
-    assert_all(beep_times(open_demuxed(av.open(io.BytesIO(recording("webm"))), "show")), caplog)

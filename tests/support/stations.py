@@ -4,9 +4,12 @@ import io
 import re
 import socketserver
 import struct
+import tempfile
 import threading
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler
+from pathlib import Path
+from typing import NamedTuple
 
 import av
 
@@ -14,11 +17,16 @@ from tests.support.calls import RATE
 
 
 @contextmanager
-def serving(handler, port=0):
+def serving(handler, port=0, tls=None):
     class Server(socketserver.ThreadingTCPServer):
         daemon_threads = allow_reuse_address = True
 
+        def handle_error(self, *_):  # clients hang up
+            pass
+
     with Server(("127.0.0.1", port), handler) as server:
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, True, do_handshake_on_connect=False)
         threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
         try:
             yield f"127.0.0.1:{server.server_address[1]}"
@@ -26,16 +34,25 @@ def serving(handler, port=0):
             server.shutdown()
 
 
-def web_server(answer, port=0):
-    """`answer(request)` gives a status; or a body, whose length is not announced; or parts of one."""
+class Answer(NamedTuple):
+    status: int | str  # or the whole first line
+    headers: dict
+    body: object = b""
+
+
+def web_server(answer, port=0, tls=None):
+    """`answer(request)` gives a status; a body of unstated length; parts of one; or an `Answer`."""
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
-            body = answer(self)
-            self.send_response(body if isinstance(body, int) else 200)
-            self.end_headers()
+            given = answer(self)
+            if not isinstance(given, Answer):
+                given = Answer(given, {}) if isinstance(given, int) else Answer(200, {}, given)
+            first = given.status if isinstance(given.status, str) else f"HTTP/1.0 {given.status} "
+            lines = [first, *(f"{name}: {value}" for name, value in given.headers.items()), "", ""]
             with suppress(ConnectionError):
-                for part in [] if isinstance(body, int) else [body] if isinstance(body, bytes) else body:
+                self.wfile.write("\r\n".join(lines).encode())
+                for part in [given.body] if isinstance(given.body, bytes) else given.body:
                     self.wfile.write(part)
 
         do_POST = do_GET
@@ -43,7 +60,87 @@ def web_server(answer, port=0):
         def log_message(self, *_):
             pass
 
-    return serving(Handler, port)
+    return serving(Handler, port, tls)
+
+
+def file_server(files, asked=None, tls=None):
+    """It has `files` by their paths, gives ranges of them, and adds each path that is wanted to `asked`."""
+
+    def answer(request):
+        if asked is not None:
+            asked.append(request.path[1:])
+        found = files.get(request.path[1:].partition("?")[0], 404)
+        found = found(request) if callable(found) else found
+        found = found.encode() if isinstance(found, str) else found
+        if not isinstance(found, bytes):
+            return found
+        if span := re.fullmatch(r"bytes=(\d+)-(\d*)", request.headers["Range"] or ""):
+            found = found[int(span[1]) : int(span[2] or len(found)) + 1]
+        return Answer(206 if span else 200, {"Content-Length": len(found), "Accept-Ranges": "bytes"}, found)
+
+    return web_server(answer, tls=tls)
+
+
+class Segment(NamedTuple):
+    name: str
+    data: bytes
+    seconds: float
+    header: bytes = b""  # of MP4
+
+
+def segmented(samples, rate, kind, prefix="", seconds=2):
+    """As FFmpeg cuts float samples for HLS. `kind` is a container and a codec, as in `fmp4 aac`."""
+    container, codec = kind.split()
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        if container in ("fmp4", "mpegts"):
+            form, path = "hls", folder / "list.m3u8"
+            options = {"hls_time": str(seconds), "hls_segment_type": container, "hls_list_size": "0"}
+        else:
+            form, path = "segment", folder / "%d.bare"
+            options = {"segment_time": str(seconds), "segment_format": container}
+            options["segment_list"] = str(folder / "list.m3u8")
+            options |= (
+                {"segment_format_options": "write_xing=0:id3v2_version=0"} if container == "mp3" else {}
+            )
+        with av.open(str(path), "w", form, container_options=options) as output:
+            track = output.add_stream(codec, rate, layout="mono")
+            track.bit_rate, track.codec_context.options = (
+                48000,
+                {"aac_coder": "fast"} if codec == "aac" else {},
+            )
+            frame = av.AudioFrame.from_ndarray(samples[None], "flt", "mono")
+            frame.sample_rate, frame.pts = rate, 0
+            output.mux(track.encode(frame) + track.encode(None))
+        header = (folder / "init.mp4").read_bytes() if container == "fmp4" else b""
+        listed = re.findall(r"#EXTINF:([\d.]+),\n(.*)", (folder / "list.m3u8").read_text())
+        return [
+            Segment(f"{prefix}{number}", (folder / file).read_bytes(), float(length), header)
+            for number, (length, file) in enumerate(listed)
+        ]
+
+
+def playlist(*entries, first=0, ended=True):
+    """Of segments, and of other lines as they are."""
+    lines = ["#EXTM3U", "#EXT-X-TARGETDURATION:2", f"#EXT-X-MEDIA-SEQUENCE:{first}"]
+    header = b""
+    for entry in entries:
+        if isinstance(entry, str):
+            lines.append(entry)
+            continue
+        if entry.header != header:
+            lines.append(f'#EXT-X-MAP:URI="{entry.name}.header"')
+        header = entry.header
+        lines += [f"#EXTINF:{entry.seconds:.3f},", entry.name]
+    return "\n".join([*lines, *["#EXT-X-ENDLIST"] * ended, ""])
+
+
+def files_of(*segments):
+    return {
+        name: data
+        for one in segments
+        for name, data in [(one.name, one.data), (f"{one.name}.header", one.header)]
+    }
 
 
 def encoded(samples, form="mp3", codec="mp3", start=0.0, rate=RATE):
@@ -58,8 +155,8 @@ def encoded(samples, form="mp3", codec="mp3", start=0.0, rate=RATE):
     return data.getvalue()
 
 
-def camera(samples):
-    """RTSP, with 16-bit samples in RTP packets on the same connection."""
+def camera(samples, afterwards=lambda _: None, tls=None):
+    """RTSP, with 16-bit samples in RTP packets on the same connection. `afterwards` gets that to write to."""
     lines = ["v=0", "s=camera", "t=0 0", "m=audio 0 RTP/AVP 96", f"a=rtpmap:96 L16/{RATE}", ""]
     about = "\r\n".join(lines)
 
@@ -76,6 +173,6 @@ def camera(samples):
                         packet = struct.pack(">BBHII", 0x80, 96, number, start, 1)
                         packet += samples[start : start + 160].astype(">i2").tobytes()
                         self.wfile.write(struct.pack(">cBH", b"$", 0, len(packet)) + packet)
-                    return
+                    return afterwards(self.wfile)
 
-    return serving(Handler)
+    return serving(Handler, tls=tls)

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from os import PathLike
 from pathlib import Path
@@ -21,9 +21,11 @@ from kws_plugin.archive.store.database import FORMAT_VERSION
 from kws_plugin.archive.store.moves import moved_alone, superseded
 from kws_plugin.archive.store.recordings import Recording, describe
 from kws_plugin.archive.store.writer import Writer
+from kws_plugin.audio.copies import without_copies
 from kws_plugin.audio.files.folders import list_recordings
-from kws_plugin.audio.formats import RawFormat
-from kws_plugin.audio.reader import is_headerless, open_audio, refusals_of_all
+from kws_plugin.audio.formats import DEFAULT_TRACK, RawFormat
+from kws_plugin.audio.reader import open_audio, refusals_of_all, remembered
+from kws_plugin.doubts.doubter import Doubter
 from kws_plugin.errors import InputError
 from kws_plugin.models.manifests import releases_of
 from kws_plugin.parallel import cluster_results, progress, unordered_results
@@ -67,6 +69,7 @@ def add_recordings(
     rate: int | None = None,
     encoding: str | None = None,
     channels: int | None = None,
+    track: int | str | None = None,
     on_error: Callable[[InputError], None] | None = None,
     metadata: str | PathLike[str] | None = None,
     date_order: DateOrder | None = None,
@@ -85,13 +88,14 @@ def add_recordings(
         rate: of audio with no header, in Hz. The index remembers it and the next two for each such file.
         encoding: of such audio, such as `s16le` or `ulaw`.
         channels: how many it has, interleaved.
+        track: of several audio tracks: its number from 1, its language, or `all`. It is remembered too.
         on_error: called with each recording's error as it happens.
         metadata: a CSV file with a row for each recording: its name, its date and any other fields.
             An index of an older format is upgraded to hold them.
         date_order: `dmy` or `mdy`, if that table's dates could be read either way.
     """
     path, given, changes = Path(index), _paths(audio), IndexChanges()
-    raw = RawFormat(encoding, rate, channels) if (encoding, rate, channels) != (None, None, None) else None
+    raw = RawFormat(encoding, rate, channels, None if track is None else str(track))
     table = None if metadata is None else MetadataTable(Path(metadata), date_order)
     if table and not (given or model):
         _describe(path, table)
@@ -213,7 +217,7 @@ def stored_name(model: str | PathLike[str]) -> str:
 def _changed(
     files: Iterable[str],
     known: dict[str, Recording],
-    raw: RawFormat | None,
+    raw: RawFormat,
     changes: IndexChanges,
     report: Callable[[InputError], None],
 ) -> Iterator[_Job]:
@@ -223,7 +227,7 @@ def _changed(
             report(InputError(file, cause))
             continue
         old, status = known.get(file), os.stat(file)
-        described = str(raw) if raw and is_headerless(Path(file), raw) else old.raw if old else ""
+        described = remembered(Path(file), raw, old.raw if old else "")
         if not old or old.raw != described:
             yield _Job(file, "", described)
         elif (old.size, old.modified) != (status.st_size, status.st_mtime_ns):
@@ -238,8 +242,15 @@ def _analyse(analyser: Analyser, job: _Job) -> Recording | InputError:
         recording = describe(job.path)._replace(raw=job.raw)
         if recording.digest == job.digest:
             return recording
-        audio = open_audio(Path(job.path), RawFormat.parse(job.raw) if job.raw else None)
-        entries = analyser.entries(audio.blocks, audio.rate, audio.channels)
+        audio = open_audio(Path(job.path), raw := RawFormat.parse(job.raw))
+        if not (audio.is_first_track or raw.track):
+            recording = recording._replace(raw=str(replace(raw, track=DEFAULT_TRACK)))
+        warn = partial(log.warning, "%s: %s", job.path)
+        doubter = Doubter(
+            analyser.recogniser.lexicon.language, audio.rate, audio.encoding, [analyser.drafter], warn
+        )
+        blocks = without_copies(doubter.watching(audio.blocks), audio.rate, audio.channels)
+        entries = analyser.entries(blocks, audio.rate, audio.channels)
         return recording._replace(entries=entries, tagged=tagged_date(job.path))
     except OSError as error:
         return InputError(job.path, error.strerror or str(error))

@@ -12,6 +12,7 @@ import numpy as np
 
 from kws_plugin.archive.hit import ArchiveHit, IndexedRecording
 from kws_plugin.archive.query.catalogue import Catalogue, Part
+from kws_plugin.archive.query.echoes import without_echoes
 from kws_plugin.archive.query.fusion import term_threshold
 from kws_plugin.archive.query.index_file import IndexFile
 from kws_plugin.archive.query.searcher import Method, Scored, Searcher
@@ -128,7 +129,7 @@ class Index(Catalogue):
         ]
         if len(parts) > 1:
             hits.sort(key=lambda hit: (-hit.score, hit.file, hit.channel, hit.start))
-        return Ranking(hits, threshold)
+        return Ranking(without_echoes(hits, self.context), threshold)
 
     def recordings(self) -> list[IndexedRecording]:
         """What the index holds, in order of path."""

@@ -1,5 +1,6 @@
 """Decoding through FFmpeg, past damage and changes of format, as events for the timeline."""
 
+import threading
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -7,10 +8,12 @@ from typing import Any
 import av
 
 from kws_plugin.audio.files.bare_frames import SYNC_BYTES, decode_unstamped
+from kws_plugin.audio.files.frame_rows import DEMUXERS
 from kws_plugin.audio.files.packets import Packets
 from kws_plugin.audio.files.parts import Part
 from kws_plugin.audio.files.timed_containers import decode_stamped
-from kws_plugin.audio.files.timeline import Event, Remark, Shortfall, Sound
+from kws_plugin.audio.files.timeline import Event, Header, Remark, Shortfall, Sound
+from kws_plugin.audio.files.tracks import TrackChoice
 from kws_plugin.audio.formats import HOW_TO_PASS_RAW, MISUSED_SUFFIXES
 from kws_plugin.errors import InputError
 
@@ -20,11 +23,13 @@ _QUICK_PROBE, _PIPE_PROBE, _FILE_PROBE = "32768", "1500000", "50000000"  # bytes
 _MINUTE = "60000000"  # microseconds
 
 
-def decode_part(part: Part, name: str, demuxer: str | None = None) -> Iterator[Event]:
+def decode_part(part: Part, name: str, choice: TrackChoice, demuxer: str | None = None) -> Iterator[Event]:
     """`demuxer` names the format of headerless audio."""
     if part.stated and (not part.seekable() or (part.size() and part.is_longer)):
         part.patch = part.stated.patch
     demuxer = demuxer or ("mpegts" if part.joins.kind == "ts" else None)
+    if not demuxer and (part.start or not part.seekable()):  # FFmpeg would want many seconds to be sure
+        demuxer = DEMUXERS.get(part.frames.codec)
     shortfall: Shortfall | None = None  # held back while a later fragment may make it a mere gap
     is_resumed = False
     while not is_resumed or shortfall:
@@ -35,8 +40,8 @@ def decode_part(part: Part, name: str, demuxer: str | None = None) -> Iterator[E
                 raise
             break
         with container:
-            packets = Packets(container, name, part.joins.track_id)
-            for event in _events(packets, part, is_resumed):
+            packets = Packets(container, name, choice, part.joins.track_id)
+            for event in _events(packets, part, choice, is_resumed):
                 if isinstance(event, Shortfall | Sound):
                     shortfall = event if isinstance(event, Shortfall) else None
                 if event is not shortfall:
@@ -48,10 +53,12 @@ def decode_part(part: Part, name: str, demuxer: str | None = None) -> Iterator[E
         yield shortfall
 
 
-def decode_container(container: av.container.InputContainer, name: str) -> Iterator[Event]:
-    """Without its bytes, only what the timestamps show is noticed."""
+def decode_container(
+    container: av.container.InputContainer, name: str, choice: TrackChoice, cut: threading.Event
+) -> Iterator[Event]:
+    """Until `cut` is set. Without its bytes, only what the timestamps show is noticed."""
     with container:
-        yield from _events(Packets(container, name, None), None, is_resumed=False)
+        yield from _events(Packets(container, name, choice, cut=cut), None, choice, is_resumed=False)
 
 
 def _open(part: Part, name: str, demuxer: str | None) -> av.container.InputContainer:
@@ -92,9 +99,10 @@ def _hint(part: Part) -> str:
     return f". If it has no header, {HOW_TO_PASS_RAW}" if may_be_raw else ""
 
 
-def _events(packets: Packets, part: Part | None, is_resumed: bool) -> Iterator[Event]:
-    if packets.tracks > 1 and not is_resumed:
-        yield Remark(f"only the first of its {packets.tracks} audio tracks is read")
+def _events(packets: Packets, part: Part | None, choice: TrackChoice, is_resumed: bool) -> Iterator[Event]:
+    yield Header(packets.start, packets.stated_seconds)
+    if remark := choice.take_remark():
+        yield Remark(remark)
     if packets.format in SYNC_BYTES:
         yield from decode_unstamped(packets, part)
     else:

@@ -6,6 +6,7 @@ from kws_plugin.audio.files.parts import Part, parts_of
 from kws_plugin.audio.files.sndfile import decode_whole, open_whole
 from kws_plugin.audio.files.source import Source
 from kws_plugin.audio.files.timeline import Clock, Event, Remark, Sound
+from kws_plugin.audio.files.tracks import Track, TrackChoice
 from kws_plugin.audio.formats import CONTAINER_SUFFIXES
 from kws_plugin.errors import InputError
 
@@ -15,8 +16,9 @@ _PADDING = 1024  # bytes after the samples that are not worth a warning
 class Decoding:
     """The events of all the parts. `length` is set by the first sound, if libsndfile reads the whole file."""
 
-    def __init__(self, source: Source, suffix: str) -> None:
+    def __init__(self, source: Source, suffix: str, choice: TrackChoice) -> None:
         self._source, self._hint = source, f"audio{suffix}" if suffix in CONTAINER_SUFFIXES else ""
+        self._choice = choice
         self.length: int | None = None
 
     def __iter__(self) -> Iterator[Event]:
@@ -46,6 +48,7 @@ class Decoding:
     def _events(self, part: Part) -> Iterator[Event]:
         done: float | None = 0.0
         if sound := open_whole(part):
+            self._choice.among([Track()])
             if not part.start and not self._has_more(part):
                 self.length = sound.frames
             if (done := (yield from decode_whole(sound, part))) is None:
@@ -54,7 +57,7 @@ class Decoding:
             decode_part,  # slow to load, and most files do not need it
         )
 
-        events = decode_part(part, self._source.name)
+        events = decode_part(part, self._source.name, self._choice)
         yield from _after(done, events) if done else events
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from kws_plugin.audio.files.signatures import has_header
-from kws_plugin.audio.formats import AMBIGUOUS_SUFFIXES, SUFFIXES, RawFormat
+from kws_plugin.audio.formats import AMBIGUOUS_SUFFIXES, SUFFIXES, RawFormat, describes_samples
 from kws_plugin.errors import InputError
 
 _INDEX_SUFFIXES = (".kws", ".kws-wal", ".kws-shm", ".kws-journal")  # one is often kept with its audio
@@ -32,6 +32,7 @@ def list_recordings(
         report: Is given each folder that cannot be read or has no audio.
         raw: How headerless audio is stored. With it, files that have no suffix are taken for such audio.
     """
+    is_bare = describes_samples(raw)
     for path in paths:
         if not path.is_dir():
             yield path
@@ -42,7 +43,7 @@ def list_recordings(
             if file.name.startswith("."):
                 if suffix in SUFFIXES and not file.name.startswith("._"):  # those hold macOS's attributes
                     skipped["hidden"] += 1
-            elif file.is_file() and (suffix in SUFFIXES or (raw and not suffix) or starts_as_audio(file)):
+            elif file.is_file() and (suffix in SUFFIXES or (is_bare and not suffix) or starts_as_audio(file)):
                 found.append(file)
             elif suffix not in _INDEX_SUFFIXES:
                 skipped[(suffix or "with no suffix") if file.is_file() else "not regular files"] += 1

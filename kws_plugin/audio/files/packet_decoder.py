@@ -13,10 +13,11 @@ class PacketDecoder:
         self._format: tuple[str, str, int] | None = None
         self._converter: Any = None
 
-    def sounds(self, packet: av.Packet) -> list[Sound] | None:
-        """None if the packet is damaged."""
+    def sounds(self, packet: av.Packet, codec: Any = None) -> list[Sound] | None:
+        """None if the packet is damaged. `codec` decodes it in place of its own track's."""
         try:
-            return [self._sound(frame) for frame in packet.decode() if frame.samples]
+            frames = codec.decode(packet) if codec else packet.decode()
+            return [self._sound(frame) for frame in frames if frame.samples]
         except (av.FFmpegError, ValueError):
             return None
 

@@ -1,10 +1,12 @@
-"""The packets of a container's first audio track, and a tally of what went by."""
+"""The packets of one audio track of a container, and a tally of what went by."""
 
+import threading
 from collections.abc import Iterator
 from typing import Any
 
 import av
 
+from kws_plugin.audio.files.tracks import Track, TrackChoice
 from kws_plugin.errors import InputError
 
 LEAST_JUNK = 0.25  # seconds' worth of bytes; a recording of a stream starts and stops in mid-frame
@@ -14,12 +16,22 @@ _CHECKED = ("flac", "ac3", "eac3")  # codecs whose checksums are to be trusted
 
 
 class Packets:
-    def __init__(self, container: av.container.InputContainer, name: str, track_id: int | None) -> None:
-        self._container, tracks = container, container.streams.audio
+    """`track_id` is the track that the container's tables put first. They end once `cut` is set."""
+
+    def __init__(
+        self,
+        container: av.container.InputContainer,
+        name: str,
+        choice: TrackChoice,
+        track_id: int | None = None,
+        cut: threading.Event | None = None,
+    ) -> None:
+        self._container, self._cut, tracks = container, cut, container.streams.audio
         if not tracks:
             raise InputError(name, "there is no audio track")
-        self.tracks = len(tracks)
-        self.track: Any = next((track for track in tracks if track.id == track_id), tracks[0])
+        self.tracks, self._may_move = len(tracks), not choice.is_named
+        first = next((index for index, track in enumerate(tracks) if track.id == track_id), 0)
+        self.track: Any = tracks[choice.among([_described(track) for track in tracks], first)]
         if self.track.codec_context is None:
             raise InputError(name, "FFmpeg has no decoder for its audio")
         self.format = container.format.name.split(",")[0]
@@ -27,6 +39,7 @@ class Packets:
         cover = av.stream.Disposition.attached_pic
         self.has_picture = any(not stream.disposition & cover for stream in container.streams.video)
         self.start = (container.start_time or 0) / av.time_base
+        self.stated_seconds = (container.duration or 0) / av.time_base
         self.failure = ""  # why the demuxer stopped before the end
         self._first_position = self.first_decoded_position = self.end_position = 0  # in bytes
         self.undecoded_start: float | None = None  # the stamp of the first packet since the last decoded one
@@ -83,11 +96,12 @@ class Packets:
 
     def _of_track(self) -> Iterator[av.Packet]:
         waiting: dict[int, list[av.Packet]] = {}  # what other tracks had since this one's last packet
+        may_move = self.is_broadcast and self._may_move
         for packet in self._all():
             if packet.stream is self.track:
                 waiting.clear()
                 yield packet
-            elif self.is_broadcast and packet.stream.type == "audio" and packet.stream.codec_context:
+            elif may_move and packet.stream.type == "audio" and packet.stream.codec_context:
                 (others := waiting.setdefault(packet.stream.index, [])).append(packet)
                 if _span(others) > _SILENT_TRACK:
                     self.track, waiting = packet.stream, {}
@@ -110,8 +124,12 @@ class Packets:
                         errors, self.failure = 0, ""
                         self._tally(packet)
                         yield packet
+                    if self._cut and self._cut.is_set():
+                        break
                 return
             except IndexError:  # PyAV's, at the end, if a track appeared midway
+                return
+            except (av.error.ExitError, av.error.TimeoutError):  # another try would wait as long again
                 return
             except av.FFmpegError as error:
                 errors, self.failure = errors + 1, error.strerror or "an error"
@@ -126,6 +144,13 @@ class Packets:
             self._first_position = self._first_position or packet.pos
             self.last_position, self.end_position = packet.pos, max(self.end_position, packet.pos)
         self.end_position += packet.size
+
+
+def _described(stream: Any) -> Track:
+    kinds = av.stream.Disposition
+    is_aside = stream.disposition & (kinds.comment | kinds.visual_impaired | kinds.descriptions)
+    is_default = stream.disposition & kinds.default
+    return Track(stream.language or "", bool(is_default), bool(is_aside), stream.codec_context is not None)
 
 
 def _span(packets: list[av.Packet]) -> float:

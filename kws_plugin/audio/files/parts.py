@@ -1,8 +1,9 @@
 """A file or a pipe as its parts: the files that were joined to make it. Most have only one."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
+from kws_plugin.audio.files.frame_rows import FrameRow
 from kws_plugin.audio.files.signatures import HEAD, after_id3, is_tag, joins_of
 from kws_plugin.audio.files.source import Source
 from kws_plugin.audio.files.stated_sizes import after_trailers, stated_size, stated_total
@@ -20,12 +21,11 @@ class Part:
         self._source, self.start, self._position = source, start, 0
         self.name = ""  # FFmpeg takes its suffix as a hint
         head = source.at(start, HEAD)
-        # A fragmented MP4 is made to be streamed. Any other may have its index at the end.
-        is_mp4 = head[4:8] in _MP4_BOXES
-        self.is_fragmented = is_mp4 and b"mvex" in source.at(start, 4096)
-        if head.startswith(_SEEKING) or (is_mp4 and not self.is_fragmented):
+        self.is_fragmented = head[4:8] in _MP4_BOXES and b"mvex" in source.at(start, 4096)
+        if must_seek(lambda count: source.at(start, count)):
             source.spool(start)
         self.joins = joins_of(source, start)
+        self.frames = FrameRow(source, start, self.joins.kind)
         self.stated = stated_size(self.joins.kind, self.at)
         self.stated_total = stated_total(self.joins.kind, self.at)
         self._stated_end = self.stated and self.stated.size and start + self.stated.start + self.stated.size
@@ -136,9 +136,16 @@ class Part:
             data += self._source.at(start + length, max(map(len, magics)))  # one may lie across the edge
         for place in sorted(place for magic in magics for place in _places(data, magic) if place < length):
             if (join := self.joins.next_file(start + place)) is not None and join > self.start:
-                return join
+                return self.frames.change_before(join) or join
+        if change := self.frames.change_before(start + length):
+            return change
         self._scanned += length
         return None
+
+
+def must_seek(head: Callable[[int], bytes]) -> bool:
+    """`head` gives a file's first bytes. An MP4 may have its index at the end, unless it is fragmented."""
+    return head(8).startswith(_SEEKING) or (head(8)[4:8] in _MP4_BOXES and b"mvex" not in head(4096))
 
 
 def parts_of(source: Source) -> Iterator[Part]:

@@ -37,6 +37,7 @@ _SIGNATURES = {
     ),
     "amr": _Signature(rb"#!AMR(-WB)?\n", b"#!AMR"),
 }
+ANY_SIGNATURE = b"|".join(signature.pattern for signature in _SIGNATURES.values())
 _ID3 = re.compile(rb"ID3[\x02-\x04]\0[\0\x10\x20\x40\x80\xc0][\0-\x7f]{4}")
 _MP3_FRAME = re.compile(rb"\xff[\xe2\xe3\xf2\xf3\xfa\xfb]")
 _TAGS = (b"TAG", b"ID3", b"APETAGEX", b"LYRICSBEGIN")

@@ -38,7 +38,8 @@ def decode_stamped(packets: Packets, part: Part | None, is_resumed: bool) -> Ite
             yield Remark(
                 "the start of the file is damaged, and its length estimated, so all times may be off"
             )
-        yield Clock(packets.start if origin is None and packets.has_picture else origin)
+        is_shared = packets.has_picture or packets.tracks > 1  # so the clock is the container's
+        yield Clock(packets.start if origin is None and is_shared else origin)
         sounds = itertools.chain([first._replace(after_damage=origin is not None)], sounds)
     seconds = 0.0
     for sound in sounds:

@@ -5,13 +5,14 @@ Decoders only say what they met. Silence stands for what is missing, and no soun
 
 import logging
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import soxr
 
 from kws_plugin.audio.formats import MAX_RATE, MIN_RATE
+from kws_plugin.audio.spikes import find_spikes
 
 # All in seconds.
 _JITTER = 0.012  # timestamps are rounded, and some are only approximate
@@ -54,13 +55,22 @@ class Remark(NamedTuple):
     text: str  # {time} stands for the present place
 
 
-Event = Sound | Clock | Shortfall | Remark
+class Header(NamedTuple):
+    """What a container says of itself, in seconds. It matters only to one who connects to it again."""
+
+    start: float
+    seconds: float  # 0 if it states no length
+
+
+Event = Sound | Clock | Shortfall | Remark | Header
 
 
 class Timeline:
-    def __init__(self, name: str, rate: int, channels: int) -> None:
-        self._name, self._rate, self._channels = name, rate, channels
-        self._time = 0.0  # of the next sample to go out
+    """`start` tells where its first sample lies in a longer stream, in seconds, for the warnings."""
+
+    def __init__(self, name: str, rate: int, channels: int, start: Callable[[], float] = float) -> None:
+        self._name, self._rate, self._channels, self._first_time = name, rate, channels, start
+        self._elapsed = 0.0  # all that went out
         self._decoded = 0.0  # all the sound that came in, held or not
         self._clock = Clock()
         self._skew: float | None = None  # stamps minus decoded time; it steps up where sound is missing
@@ -71,6 +81,11 @@ class Timeline:
         self._warnings = 0
         self._is_short = False  # the last part, by a time that is not known
         self._unreported: list[tuple[float, float]] = []  # the start and length of each loss
+
+    @property
+    def _time(self) -> float:
+        """Of the next sample to go out."""
+        return self._first_time() + self._elapsed
 
     def blocks(self, events: Iterable[Event]) -> Iterator[np.ndarray]:
         """All at the timeline's rate, with its number of channels."""
@@ -93,7 +108,7 @@ class Timeline:
                 self._clock, self._skew, self._owed = event, None, 0.0
             elif isinstance(event, Remark):
                 self._warn(event.text.replace("{time}", f"{self._time:.2f} s"))
-            else:
+            elif isinstance(event, Shortfall):
                 self._warn_short(event)
         yield from self._release(wait=False)
         yield from self._drain()
@@ -147,13 +162,13 @@ class Timeline:
     def _silence(self) -> Iterator[np.ndarray]:
         yield from self._drain()
         count = round(self._owed * self._rate)
-        self._time, self._owed = self._time + count / self._rate, 0.0
+        self._elapsed, self._owed = self._elapsed + count / self._rate, 0.0
         for done in range(0, count, self._rate):
             yield np.zeros((min(self._rate, count - done), self._channels), np.float32)
 
     def _play(self, sound: Sound) -> Iterator[np.ndarray]:
-        self._time += sound.seconds
-        samples = _with_channels(sound.samples, self._channels)
+        samples = _with_channels(self._without_spikes(sound), self._channels)
+        self._elapsed += sound.seconds
         if sound.rate != self._input_rate:
             yield from self._drain()
             if sound.rate != self._rate:
@@ -163,6 +178,16 @@ class Timeline:
             yield block
         if self._unreported and self._time - self._unreported[0][0] > _QUIET:
             self._sum_up()
+
+    def _without_spikes(self, sound: Sound) -> np.ndarray:
+        if (spikes := find_spikes(sound.samples)) is None:
+            return sound.samples
+        if self._warnings < _LISTED:
+            time = self._time + spikes.any(axis=1).argmax() / sound.rate
+            self._warn(
+                f"the audio is damaged at {time:.2f} s: samples that are far out of range are silenced"
+            )
+        return np.where(spikes, np.float32(0), sound.samples)
 
     def _drain(self) -> Iterator[np.ndarray]:
         if self._resampler:

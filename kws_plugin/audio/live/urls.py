@@ -1,161 +1,171 @@
-"""Streams by URL (Icecast, HLS, RTSP, or a file on a web server), followed through outages."""
+"""Streams by URL: Icecast, HLS, a list of links, a file on a web server, RTSP or RTMP."""
 
 import errno
-import itertools
 import logging
-import ssl
 import threading
 import time
-from collections.abc import Iterator
-from concurrent.futures import Future, wait
-from typing import NamedTuple
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from pathlib import PurePosixPath
+from typing import Any
+from urllib.parse import quote, unquote, urlsplit
 
 import av
 import numpy as np
-import soxr
 
-from kws_plugin.audio.files.containers import ANY_TAGS
-from kws_plugin.audio.live.relay import Relay
-from kws_plugin.audio.live.splicing import Opening, Splicer
-from kws_plugin.audio.reader import Audio, open_demuxed
+from kws_plugin.audio.files.containers import ANY_TAGS, decode_container
+from kws_plugin.audio.files.decoding import Decoding
+from kws_plugin.audio.files.parts import must_seek
+from kws_plugin.audio.files.source import Source
+from kws_plugin.audio.files.timeline import Event, Header, Shortfall
+from kws_plugin.audio.files.tracks import TrackChoice, listed
+from kws_plugin.audio.formats import ALL_TRACKS, DEFAULT_TRACK
+from kws_plugin.audio.live import playlists
+from kws_plugin.audio.live.following import GoneError, Heard, Piece, follow
+from kws_plugin.audio.live.hls import HlsReader
+from kws_plugin.audio.live.progress import Line
+from kws_plugin.audio.live.web import WEB_SCHEMES, Body, Ranges, Web, authorities
+from kws_plugin.audio.reader import Audio
 from kws_plugin.errors import InputError
+from kws_plugin.files.addresses import Address, masked, parse_address
 
+_SCHEMES = (*WEB_SCHEMES, "rtsp", "rtsps", "rtmp", "rtmps")
 _OPTIONS = {
-    "protocol_whitelist": "http,https,httpproxy,tcp,tls,crypto,rtp,udp,rtmp,rtmps",  # no local file
+    "protocol_whitelist": "httpproxy,tcp,tls,crypto,rtp,udp,rtmp,rtmps",  # no local file
     "rtsp_flags": "prefer_tcp",
     "allowed_media_types": "audio",
     "analyzeduration": "1000000",
+    "tls_verify": "1",
 }
-_SILENT_SECONDS, _LONGEST_PAUSE = 20.0, 10.0  # before a connection is given up, and between attempts
-_SETTLING_SECONDS, _LONGEST_OPENING = 1.0, 60  # a server first sends its backlog, as fast as it can
-_QUEUED_BLOCKS = 2000
+_DEEPEST_LIST, _MOST_LINKS = 4, 10  # lists within lists; and the links of one that each connection tries
+_HEAD = 16  # bytes
+_IS_IT_A_PAGE = "check that this is the stream's own URL, and not a page's"
 log = logging.getLogger(__name__)
 
 
-class _Connection(NamedTuple):
-    audio: Audio
-    timestamp: float
-    duration: float | None  # of a recording
-
-
-def open_url(url: str, name: str, stop: threading.Event, patience: float) -> Audio:
-    """Silence stands for each outage, so times count from the first audio as the wall clock does.
+def open_url(url: str, stop: threading.Event, patience: float, track: str | None = None) -> Audio:
+    """Its name has none of the URL's secrets.
 
     Args:
-        url: what FFmpeg opens. It may hold a password.
-        name: what messages call it.
+        url: as typed. It may hold a password.
         stop: ends the audio, once what has been received is given.
         patience: for how many seconds to try to reconnect; 0 ends the audio with the first connection.
+        track: which of several audio tracks, as in `RawFormat`.
     """
-    relay, opened = Relay(stop, _QUEUED_BLOCKS), Future[Audio]()
-
-    def receive() -> None:
-        try:
-            first = _connect(url, name)
-            opened.set_result(first.audio)
-            _Follower(url, first.audio, relay, stop, patience).follow(first)
-            relay.close()
-        except Exception as error:
-            relay.close(error)
-            if not opened.done():
-                opened.set_exception(error)
-
-    # The network is read in a thread of its own, so that a slow search does not look like an outage.
-    threading.Thread(target=receive, daemon=True).start()
-    while not wait([opened], 0.1).done:
-        if stop.is_set():
-            raise InputError(name, "stopped before any audio came")
-    return Audio(name, opened.result().rate, opened.result().channels, iter(relay))
+    name = masked(url)
+    choice = TrackChoice(name, track)
+    return follow(lambda heard, line: _Connection(choice, heard, line).pieces(url), name, stop, patience)
 
 
-def _connect(url: str, name: str) -> _Connection:
-    authorities = ssl.get_default_verify_paths().cafile
-    options = _OPTIONS | ({"tls_verify": "1", "ca_file": authorities} if authorities else {})
-    try:
-        container = av.open(url, "r", options=options, timeout=_SILENT_SECONDS, **ANY_TAGS)
-    except av.error.ExitError as error:
-        raise InputError(name, f"no audio came in {_SILENT_SECONDS:.0f} s") from error
-    except (av.FFmpegError, OSError) as error:
-        if isinstance(error, av.error.InvalidDataError | EOFError) or error.errno == errno.EIO:
-            hint = "check that this is the stream's own URL, and not a page's"
-            hint += ", and that its certificate is trusted" * url.startswith(("https", "rtsps", "rtmps"))
-            raise InputError(name, f"no audio came ({error.strerror}): {hint}") from error
-        raise InputError(name, f"it cannot be opened ({error.strerror})") from error
-    timestamp, duration = (container.start_time or 0) / av.time_base, (container.duration or 0) / av.time_base
-    return _Connection(open_demuxed(container, name), timestamp, duration if duration > 0 else None)
+class _Connection:
+    def __init__(self, choice: TrackChoice, heard: Heard, line: Line) -> None:
+        self._choice, self._heard, self._line, self._web = choice, heard, line, Web(line)
+        self._name = heard.name
 
+    def pieces(self, url: str) -> Iterator[Piece]:
+        for piece in self._open(url, 0):
+            if self._choice.wanted == ALL_TRACKS and len(tracks := self._choice.tracks) > 1:
+                raise GoneError(self._name, f"a URL is heard one track at a time: choose of {listed(tracks)}")
+            yield piece
 
-class _Follower:
-    def __init__(self, url: str, form: Audio, relay: Relay, stop: threading.Event, patience: float) -> None:
-        self._url, self._relay, self._stop, self._patience = url, relay, stop, patience
-        self._name, self._rate, self._channels = form.name, form.rate, form.channels
-        self._splicer, self._start = Splicer(form.rate), 0
-
-    def follow(self, connection: _Connection | None) -> None:
-        while connection and not self._pass_on(connection) and self._patience and not self._stop.is_set():
-            log.warning("%s: the stream broke off at %.2f s; reconnecting", self._name, self._seconds)
-            connection = self._reconnect()
-
-    @property
-    def _seconds(self) -> float:
-        return self._splicer.position / self._rate
-
-    def _reconnect(self) -> _Connection | None:
-        deadline, pause = time.monotonic() + self._patience, 0.5
-        while not self._stop.wait(pause):
-            try:
-                return _connect(self._url, self._name)
-            except InputError as error:
-                if time.monotonic() >= deadline:
-                    cause = f"given up after {self._patience:g} s of trying: {error.cause}"
-                    raise InputError(self._name, cause, f"at {self._seconds:.2f} s") from error
-            pause = min(1.5 * pause, _LONGEST_PAUSE, max(deadline - time.monotonic(), 0))
-        return None
-
-    def _pass_on(self, connection: _Connection) -> bool:
-        """Whether it was a recording, which has now been heard to its end."""
-        splicer, before, earlier_start = self._splicer, self._splicer.position, self._start
-        blocks = self._converted(connection.audio)
-        opening = self._opening(blocks, connection.timestamp, _SETTLING_SECONDS if before else 0)
-        position = self._start = splicer.place(opening)
-        if position > before:
-            missed = f"{self._seconds:.2f} to {position / self._rate:.2f} s"
-            log.warning("%s: reconnected; the audio from %s was missed", self._name, missed)
-        elif before:
-            log.warning("%s: reconnected; it goes on from %.2f s", self._name, self._seconds)
-        silence = np.zeros((self._rate // 10, self._channels), np.float32)
-        while splicer.position < position:
-            self._give(silence[: position - splicer.position], None)
-        for block in itertools.chain([opening.samples], blocks):
-            if len(new := block[splicer.position - position :]):
-                self._give(new, time.monotonic())
-            position += len(block)
-        if connection.duration and (position - self._start) / self._rate > connection.duration - 1:
-            return True
-        return 0 < before == position and self._start == earlier_start  # the same again, to the sample
-
-    def _opening(self, blocks: Iterator[np.ndarray], timestamp: float, seconds: float) -> Opening:
-        """What comes in the first `seconds`; and at least a second of audio, unless those are 0."""
-        held, count = [np.zeros((0, self._channels), np.float32)], 0
-        began = went_live = time.monotonic()
-        for block in blocks:
-            held.append(block)
-            count, now = count + len(block), time.monotonic()
-            went_live = min(went_live, now - count / self._rate)
-            if count >= _LONGEST_OPENING * self._rate or min(now - began, count / self._rate) >= seconds:
-                break
-        return Opening(np.concatenate(held), went_live, timestamp)
-
-    def _give(self, block: np.ndarray, arrived: float | None) -> None:
-        self._splicer.advance(block, arrived)
-        self._relay.put(block)
-
-    def _converted(self, audio: Audio) -> Iterator[np.ndarray]:
-        """In the first connection's format, since a station may come back in another."""
-        resampler = audio.rate != self._rate and soxr.ResampleStream(audio.rate, self._rate, self._channels)
-        for block in audio.blocks:
-            if audio.channels != self._channels:
-                block = block.mean(axis=1, keepdims=True).repeat(self._channels, axis=1)
-            yield resampler.resample_chunk(block) if resampler else block
-            if self._stop.is_set():
+    def _open(self, url: str, depth: int, rendition: int = 0, has_tracks: bool = False) -> Iterator[Piece]:
+        """`has_tracks` says that a master playlist has already made the choice among them."""
+        address = parse_address(url)
+        if not address or address.scheme not in _SCHEMES:
+            entry = f", and the playlist has {masked(url)!r}" * bool(depth)
+            raise InputError(self._name, f"a URL should start with one of {', '.join(_SCHEMES)}{entry}")
+        if address.scheme not in WEB_SCHEMES:
+            yield from self._through_ffmpeg(address)
+            return
+        with closing(self._web.open(url)) as body:
+            if not playlists.is_playlist(body.head(_HEAD), body.url):
+                yield from self._download(body)
                 return
+            text = playlists.as_text(body.whole(playlists.LONGEST_PLAYLIST))
+        if depth >= _DEEPEST_LIST:
+            raise InputError(self._name, "its playlists lead only to more playlists")
+        if not playlists.is_hls(text):
+            yield from self._first_of(playlists.links(text, body.url), depth=depth)
+        elif playlists.is_master(text):
+            yield from self._first_of(*playlists.renditions(text, body.url, self._choice), depth=depth)
+        else:
+            choice = TrackChoice(self._name, DEFAULT_TRACK) if has_tracks else self._choice
+            if remark := self._choice.take_remark():
+                log.warning("%s: %s", self._name, remark)
+            reader = HlsReader(self._web, body.url, rendition, choice, self._heard, self._line)
+            yield from reader.pieces(playlists.media_playlist(text, body.url))
+
+    def _first_of(self, urls: list[str], has_tracks: bool | None = None, *, depth: int) -> Iterator[Piece]:
+        """The first that gives audio. They are mirrors, so after one has failed, the next comes first."""
+        failure = InputError(self._name, "the playlist is empty")
+        for turn in range(min(len(urls), _MOST_LINKS)):
+            index = (self._heard.failures + turn) % len(urls)
+            pieces = self._open(urls[index], depth + 1, index, bool(has_tracks))
+            try:
+                piece = next(pieces)
+            except StopIteration:
+                return
+            except InputError as error:
+                failure = failure if turn else error
+                continue
+            yield piece
+            for piece in pieces:
+                yield piece
+            if piece.is_last and has_tracks is None and len(urls) > 1:
+                log.warning("%s: of its %d links, only link %d was heard", self._name, len(urls), index + 1)
+            return
+        raise failure
+
+    def _download(self, body: Body) -> Iterator[Piece]:
+        source, ranges = Source(body, self._name), Ranges(self._web, body)
+        body.is_progress = bool(body.size) and must_seek(body.head)
+        try:
+            if body.is_progress and body.has_ranges:
+                events = self._demuxed(ranges, {"protocol_whitelist": "none"})
+            else:
+                events = iter(Decoding(source, PurePosixPath(urlsplit(body.url).path).suffix, self._choice))
+            # A break is the follower's to report.
+            kept = (one for one in events if not (isinstance(one, Shortfall) and ranges.body.failure))
+            last = yield from self._laid(kept, is_recording=bool(body.size))
+        except InputError as error:
+            if ranges.body.failure or error.cause.startswith(("not audio", "there are no samples")):
+                cause = ranges.body.failure or f"no audio came: {_IS_IT_A_PAGE}"
+                raise InputError(self._name, cause) from error
+            raise
+        finally:
+            ranges.body.close()
+        if ranges.body.failure:
+            raise InputError(self._name, ranges.body.failure)
+        yield last._replace(is_last=last.is_last or bool(body.size))
+
+    def _through_ffmpeg(self, address: Address) -> Iterator[Piece]:
+        login = ":".join(quote(unquote(part), "") for part in address.login.split(":", 1))
+        url = f"{address.scheme}://{login}{'@' * bool(login)}{address.host}{address.path}"
+        hint = ", and that its certificate is trusted" * address.scheme.endswith("s")
+        events = self._demuxed(url, _OPTIONS | {"ca_file": authorities()}, hint)
+        yield (yield from self._laid(events, is_recording=False))
+
+    def _demuxed(self, source: Any, options: dict[str, str], hint: str = "") -> Iterator[Event]:
+        try:
+            # The watch acts first. This only ends the thread that it leaves behind.
+            timeout = self._line.limit + 0.5 if isinstance(source, str) else None
+            container = av.open(source, "r", options=options, timeout=timeout, **ANY_TAGS)
+        except (av.FFmpegError, OSError) as error:
+            if isinstance(error, av.error.InvalidDataError | EOFError) or error.errno == errno.EIO:
+                raise InputError(
+                    self._name, f"no audio came ({error.strerror}): {_IS_IT_A_PAGE}{hint}"
+                ) from error
+            raise InputError(self._name, f"it cannot be opened ({error.strerror})") from error
+        return decode_container(container, self._name, self._choice, self._line.cut)
+
+    def _laid(self, events: Iterator[Event], is_recording: bool) -> Generator[Piece, None, Piece]:
+        """Returns a piece with no samples, which is the last if they lasted as long as was stated."""
+        audio, count = self._heard.lay(events), 0
+        start, stated = audio.header or Header(0.0, 0.0)
+        piece = Piece(np.zeros((0, audio.channels), np.float32), audio.rate, 0.0, start, is_recording)
+        for block in audio.blocks:
+            count += len(block)
+            yield piece._replace(samples=block, arrived=time.monotonic())
+        return piece._replace(
+            arrived=time.monotonic(), is_last=stated > 0 and count / audio.rate > stated - 1
+        )

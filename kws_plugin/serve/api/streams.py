@@ -60,10 +60,13 @@ def stream_routes(hub: Hub) -> APIRouter:
         rate: Annotated[int | None, Query(description=_HEADERLESS)] = None,
         encoding: Annotated[str | None, Query(description=_HEADERLESS)] = None,
         channels: Annotated[int | None, Query(ge=1, le=MAX_CHANNELS, description=_HEADERLESS)] = None,
+        track: Annotated[
+            str | None, Query(description="An audio track's number or language, or all.")
+        ] = None,
     ) -> UploadResult:
         """The body is the audio, or a form with one file. `stream` names it in the hits."""
         fields = checked_fields((split_field(one, "field") for one in field or ()), "field")
-        raw = RawFormat(encoding, rate, channels)
+        raw = RawFormat(encoding, rate, channels, track and track.lower())
         return await uploads.search(
             request, Upload(stream, fields, storable(tag), None if raw == RawFormat() else raw)
         )

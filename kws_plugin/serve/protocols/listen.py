@@ -52,5 +52,6 @@ def _stream(socket: WebSocket, hub: Hub) -> Stream:
         raise InputError(_ADDRESS, f"{missing[0]!r} is not one of the server's terms or rules: add it first")
     fields = checked_fields((split_field(field, _ADDRESS) for field in given.getlist("field")), _ADDRESS)
     stream = Stream("websocket", given.get("stream", ""), int(rate), encoding, fields)
+    stream.declared = encoding
     stream.only = list(names.values()) or None
     return stream
