@@ -66,10 +66,17 @@ class Analyser:
     def entries(self, blocks: Iterable[np.ndarray], rate: int, channels: int) -> list[Entry]:
         """By channel, from blocks of shape (samples, channels)."""
         streams = [_Channel(self, rate) for _ in range(channels)]
+        silent, length = set(streams), 0  # a channel that stays so, as a muted copy does, costs nothing
         for block in blocks:
             for stream, samples in zip(streams, block.T, strict=True):
-                stream.push(to_float(samples))
-        return [stream.finish() for stream in streams]
+                if stream in silent and samples.any():
+                    silent.remove(stream)
+                    for done in range(0, length, rate):
+                        stream.push(np.zeros(min(rate, length - done), np.float32))
+                if stream not in silent:
+                    stream.push(to_float(samples))
+            length += len(block)
+        return [stream.finish()._replace(seconds=length / rate) for stream in streams]
 
 
 class _Text:

@@ -247,7 +247,7 @@ def _analyse(analyser: Analyser, job: _Job) -> Recording | InputError:
             recording = recording._replace(raw=str(replace(raw, track=DEFAULT_TRACK)))
         warn = partial(log.warning, "%s: %s", job.path)
         doubter = Doubter(
-            analyser.recogniser.lexicon.language, audio.rate, audio.encoding, [analyser.drafter], warn
+            analyser.recogniser.lexicon.language, audio.rate, audio.encoding, [analyser.writer], warn
         )
         blocks = without_copies(doubter.watching(audio.blocks), audio.rate, audio.channels)
         entries = analyser.entries(blocks, audio.rate, audio.channels)
