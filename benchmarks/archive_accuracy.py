@@ -17,11 +17,11 @@ from kws_plugin.scoring.nist import Detection
 from kws_plugin.terms.queries import Query
 
 _WAYS: dict[str, dict[str, Any]] = {
-    "words": {"method": "word"},
-    "phones": {"method": "phone"},
-    "fused": {"method": "fused"},
+    "words": {"method": "word", "per_term": True},
+    "phones": {"method": "phone", "per_term": True},
+    "per-term": {"per_term": True},
     "default": {},
-    "verified": {"verify": True},
+    "verified": {"verify": True, "per_term": True},
 }
 
 

@@ -21,6 +21,7 @@ DESCRIPTION, TOPOLOGY = "acoustic.json", "topology.npz"
 LONGEST_TERM_SECONDS = 10.0
 LONGEST_PAUSE_SECONDS = 0.5  # between the words of a term, as NIST has it
 LONGEST_GAP_SECONDS = 0.7  # such a pause and the edges of those words, which CTC counts as blanks too
+LONGEST_SILENCE_SECONDS = 1.2  # between their sounds, or before or after a hesitation between them
 
 
 class FrameStream(ABC):

@@ -2,8 +2,20 @@
 
 from typing import NamedTuple
 
+from kws_plugin.detect.hit import Hit
 
-class ArchiveHit(NamedTuple):
+
+class _ArchiveRow(NamedTuple):
+    file: str
+    channel: int
+    query: str
+    start: float
+    end: float
+    score: float
+    accepted: bool
+
+
+class ArchiveHit(_ArchiveRow):
     """A place in an archive where a term may be said.
 
     Attributes:
@@ -14,15 +26,14 @@ class ArchiveHit(NamedTuple):
         end: likewise.
         score: the probability that the term was said there.
         accepted: whether that reaches the threshold.
+        heard: the words that matched. It is no item of the tuple, which programs unpack.
     """
 
-    file: str
-    channel: int
-    query: str
-    start: float
-    end: float
-    score: float
-    accepted: bool
+    heard: str = ""
+
+
+def as_hit(hit: ArchiveHit, before: str = "", after: str = "") -> Hit:
+    return Hit(**hit._asdict(), emitted=hit.end, heard=hit.heard, before=before, after=after)
 
 
 class IndexedRecording(NamedTuple):

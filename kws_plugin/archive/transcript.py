@@ -1,7 +1,7 @@
 """The text that an index holds, read back as lines of timed words."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -12,11 +12,11 @@ from kws_plugin.archive.store.best_words import best_words
 from kws_plugin.archive.store.entry import TICK_SECONDS, spoken_ticks
 from kws_plugin.archive.store.packing import BLOCK_BITS, unpack_text, unpack_written
 from kws_plugin.archive.store.reader import Reader
+from kws_plugin.text.normalise import ELIDED
 
 _LINE_PAUSE, _SENTENCE_PAUSE = 1.5, 0.7  # seconds; the second ends a line that has no punctuation
 _LINE_CHARACTERS, _LINE_SECONDS = 84, 7.0  # what a subtitle may hold
 _HALF_WORD_TICKS, _LONGEST_WORD_TICKS = 4, 75
-_ELIDED = re.compile(r"(?:\b(?:[cdjlmnst]|\w*qu)['’]|\w-)$", re.IGNORECASE)
 _SENTENCE_END = re.compile(r"(?<!\bMr)(?<!\bMrs)(?<!\bMs)(?<!\bDr)(?<!\b[A-Z])[.?!…][\"'»”) ]*$")
 _PRONOUN = re.compile(r"i(?='|$)")
 
@@ -55,11 +55,6 @@ class TranscriptLine(NamedTuple):
     words: tuple[TranscriptWord, ...]
 
 
-def joined_words(words: Iterable[str]) -> str:
-    """With no space after an elision or a hyphen, as in "l'hôpital"."""
-    return "".join(word if _ELIDED.search(word) else f"{word} " for word in words if word).rstrip()
-
-
 def track_words(
     reader: Reader, alphabet: Alphabet, track: int, start: float, end: float
 ) -> tuple[list[TranscriptWord], bool]:
@@ -73,7 +68,7 @@ def track_words(
     times = ((ticks - origin) * TICK_SECONDS).clip(0, seconds).round(2).tolist()
     words: list[TranscriptWord] = []
     for text, (begins, ends), score in zip(texts, times, scores, strict=True):
-        if words and (not text or _ELIDED.search(words[-1].text)):
+        if words and (not text or ELIDED.search(words[-1].text)):
             before = words.pop()
             text, begins, score = before.text + text, before.start, score and min(score, before.score or 0)
         if text:

@@ -15,13 +15,13 @@ from kws_plugin.archive.build.divergence import hmm_divergences, posterior_diver
 from kws_plugin.archive.build.slots import middle_states
 from kws_plugin.archive.query.fusion import term_threshold
 from kws_plugin.archive.query.index_file import IndexFile
-from kws_plugin.archive.query.searcher import Method, Searcher, edit_costs, scored
+from kws_plugin.archive.query.searcher import Method, Scored, Searcher, edit_costs, scored, weighed
 from kws_plugin.archive.query.verification import VERIFIED, UnsureHit, evidence, unsure_hits
 from kws_plugin.archive.query.word_search import Found, concatenated
 from kws_plugin.archive.store.entry import Entry
 from kws_plugin.archive.store.recordings import Recording
 from kws_plugin.archive.store.writer import Writer
-from kws_plugin.calibration.fitting import Example, fitted
+from kws_plugin.calibration.fitting import Example, best_threshold, fitted
 from kws_plugin.calibration.near_terms import NEAR
 from kws_plugin.calibration.takes import Take
 from kws_plugin.detect import alignment
@@ -41,6 +41,10 @@ _NAME = "tuning"
 _NEAR_ACCEPTED, _HIGHEST_LEAST = 0.03, 0.8
 _FEWEST_VERIFIED, _MOST_VERIFIED = 10, 500  # right or wrong ones; and all
 log = logging.getLogger(__name__)
+
+
+def _scored(parts: Sequence[Found], weights: dict[str, float]) -> Scored:
+    return scored(parts, [weighed(found, weights) for found in parts])
 
 
 def unit_divergences(analyser: Analyser, speech: Iterable[np.ndarray]) -> tuple[tuple[float, ...], ...]:
@@ -88,7 +92,7 @@ class Search:
                 try:
                     graph = self._graphs[query.id] = index.graph(as_learnt(query.text), {})
                     self._found[query.id] = [
-                        self._searcher.find(p, graph.lexicon, method) for p in graph.paths
+                        self._searcher.find(p, graph.lexicon, method, {}) for p in graph.listened
                     ]
                 except InputError as error:
                     log.warning("%s", error)
@@ -96,7 +100,7 @@ class Search:
     def detections(self, weights: dict[str, float], threshold: float | None = None) -> list[Detection]:
         detections, seconds = [], self._searcher.reader.tracks.seconds()
         for query, readings in self._found.items():
-            found = scored(readings, weights)
+            found = _scored(readings, weights)
             least = term_threshold(found.scores, seconds) if threshold is None else threshold
             detections += [
                 Detection(query, *self._tracks[int(hit.file)], hit.start, hit.end, hit.score, hit.accepted)
@@ -113,7 +117,7 @@ class Search:
     def least_best_score(self, weights: dict[str, float]) -> float:
         """The score that few of the terms that are only nearly said reach; 0 without enough of them."""
         near = [readings for query, readings in self._found.items() if query.startswith(f"{NEAR}-")]
-        best = [scored(readings, weights).scores.max(initial=0) for readings in near]
+        best = [_scored(readings, weights).scores.max(initial=0) for readings in near]
         return (
             min(float(np.quantile(best, 1 - _NEAR_ACCEPTED)), _HIGHEST_LEAST)
             if len(best) * _NEAR_ACCEPTED >= 2
@@ -123,7 +127,7 @@ class Search:
     def unsure(self, weights: dict[str, float]) -> Iterator[tuple[Detection, UnsureHit]]:
         """What a search would verify. Each hit's file is the number of its track."""
         for query, readings in self._found.items():
-            found = scored(readings, weights)
+            found = _scored(readings, weights)
             for hit in unsure_hits(self._searcher.reader, self._graphs[query], found):
                 start, end = hit.candidate.start, hit.candidate.end
                 yield Detection(query, *self._tracks[int(hit.file)], start, end, hit.prior, True), hit
@@ -131,7 +135,7 @@ class Search:
     def _examples(self, weights: dict[str, float]) -> Iterator[tuple[Detection, dict[str, float]]]:
         tracks = self._searcher.reader.tracks
         for query, readings in self._found.items():
-            found = scored(readings, weights)
+            found = _scored(readings, weights)
             features = concatenated(readings).features
             places = zip(*tracks.places(found.starts, found.ends), found.scores, found.rows, strict=True)
             for track, start, end, score, row in places:
@@ -160,7 +164,10 @@ def calibrated(
             log.info("too few hits are unsure to calibrate `kws search --verify`, which keeps its weights")
             weights[VERIFIED] = tuning.weights[VERIFIED]
     least = searches["fused"].least_best_score(weights["fused"])
-    return replace(tuning, weights=weights, least_best_score=least)
+    threshold = (
+        best_threshold(searches["fused"].detections(weights["fused"], 0.5), reference) or tuning.threshold
+    )
+    return replace(tuning, weights=weights, threshold=threshold, least_best_score=least)
 
 
 def _verified(

@@ -40,10 +40,18 @@ device_option = click.option(
     "--device", default="cpu", show_default=True, help="Where the rescorers run: cpu, cuda or cuda:N."
 )
 query_options = _together(
-    click.option("-q", "--query", "terms", multiple=True, metavar="TERM", help="A term; repeat for more."),
+    click.option(
+        "-q", "--query", "terms", multiple=True, metavar="TERM", help="A term or a pattern; repeat for more."
+    ),
     click.option("--queries", type=PATH, help="A file of terms: one a line, a table, or a NIST kwlist."),
     click.option(
         "--pronounce", multiple=True, metavar="WORD=SOUNDS", help="As in siobhan='shiv awn' or ng='/IH NG/'."
+    ),
+)
+wording_options = _together(
+    click.option("--forms", is_flag=True, help="Take every word of every term in all its inflections."),
+    click.option(
+        "--context", is_flag=True, help="Add the words before each hit, those heard, and those after."
     ),
 )
 explain_option = click.option(

@@ -9,23 +9,27 @@ from typing import TYPE_CHECKING, Literal
 import click
 
 from kws_plugin.cli.examples import example_option, gather_examples
-from kws_plugin.cli.options import PATH, explain_option, query_options
+from kws_plugin.cli.options import PATH, explain_option, query_options, wording_options
 from kws_plugin.cli.selection import selected, selection_options
 from kws_plugin.system import end_when_output_closes
 
 if TYPE_CHECKING:
     from kws_plugin.terms.queries import Query
 
+_LIKELY = 0.2
+
 
 @click.command()
 @query_options
+@wording_options
 @example_option
 @explain_option
 @click.option(
     "--format", "style", type=click.Choice(["text", "jsonl", "csv", "kwslist", "html"]), default="text"
 )
+@click.option("--threshold", type=click.FloatRange(0, 1), help="The least score; by default the model's.")
 @click.option(
-    "--threshold", type=click.FloatRange(0, 1), help="The least score; by default each term has its own."
+    "--per-term", is_flag=True, help="Give each term the threshold that is best for ATWV, as a kwslist does."
 )
 @click.option(
     "--method",
@@ -40,10 +44,13 @@ def search(
     terms: tuple[str, ...],
     queries: Path | None,
     pronounce: tuple[str, ...],
+    forms: bool,
+    context: bool,
     example_options: tuple[str, ...],
     explain: bool,
     style: str,
     threshold: float | None,
+    per_term: bool,
     method: Literal["auto", "word", "phone", "fused"],
     verify: bool,
     since: str | None,
@@ -62,6 +69,7 @@ def search(
     if not (paths or explain):
         raise click.UsageError("give an index, which kws index makes")
     end_when_output_closes()
+    from kws_plugin.archive.hit import as_hit
     from kws_plugin.archive.query.hit_page import ListeningPage
     from kws_plugin.archive.query.index import Index
     from kws_plugin.archive.query.index_file import QueryError
@@ -70,7 +78,11 @@ def search(
     from kws_plugin.scoring.kwslist import hits_as_kwslist
 
     examples = gather_examples(example_options)
-    asked, ways, complete = gather_queries(terms, queries, examples), gather_pronunciations(pronounce), True
+    asked, ways, complete = (
+        gather_queries(terms, queries, examples, forms),
+        gather_pronunciations(pronounce),
+        True,
+    )
     if examples:
         from kws_plugin.examples.learning import learn_queries, model_for_index
 
@@ -84,19 +96,28 @@ def search(
     with Index(*paths) as whole:
         index = selected(whole, since, until, where)
         page, rankings, seconds = ListeningPage(index), {}, {}
-        writer = None if style in ("html", "kwslist") else HitWriter(style)
+        writer = None if style in ("html", "kwslist") else HitWriter(style, with_context=context)
+        doubtful, per_term = list[float](), per_term or style == "kwslist"
         for text, limit in limits.items():
             started = time.perf_counter()
             try:
                 ranking = index.ranking(
-                    by_text[text], method=method, threshold=limit, pronunciations=ways, verify=verify
+                    by_text[text],
+                    method=method,
+                    threshold=limit,
+                    pronunciations=ways,
+                    verify=verify,
+                    per_term=per_term,
                 )
             except QueryError as error:
                 click.echo(f"error: {error}", err=True)
                 complete = False
                 continue
+            if limit is None and not per_term:
+                doubtful += [hit.score for hit in ranking.hits if hit.score >= _LIKELY and not hit.accepted]
             if writer:
-                writer.write(ranking.hits)
+                accepted = (hit for hit in ranking.hits if hit.accepted)
+                writer.write(as_hit(hit, *(index.context(hit) if context else ())) for hit in accepted)
             elif style == "html":
                 page.add(text, [hit for hit in ranking.hits if hit.accepted])
             else:
@@ -110,6 +131,9 @@ def search(
             own = None if is_shared else {text: ranking.threshold for text, ranking in rankings.items()}
             sys.stdout.write(hits_as_kwslist(hits, asked, index.language, files, seconds, own))
     sys.stdout.flush()
+    if doubtful:
+        count = "1 more hit is" if len(doubtful) == 1 else f"{len(doubtful)} more hits are"
+        click.echo(f"{count} just under the threshold; to see more, add --threshold {_LIKELY}", err=True)
     if not complete:
         sys.exit(1)
 

@@ -9,7 +9,14 @@ import click
 from kws_plugin.audio.formats import RawFormat
 from kws_plugin.cli.examples import example_option, gather_examples
 from kws_plugin.cli.interruption import stopping_on_signals
-from kws_plugin.cli.options import PATH, device_option, explain_option, live_model_options, query_options
+from kws_plugin.cli.options import (
+    PATH,
+    device_option,
+    explain_option,
+    live_model_options,
+    query_options,
+    wording_options,
+)
 from kws_plugin.cli.raw_options import raw_options
 from kws_plugin.cli.rule_options import gather_rules, rule_options
 from kws_plugin.cli.thresholds import apply_thresholds, threshold_option
@@ -23,6 +30,7 @@ _OF_ONE_RECORDING = ("vtt", "audacity")
 @live_model_options
 @device_option
 @query_options
+@wording_options
 @example_option
 @rule_options
 @click.option(
@@ -59,6 +67,8 @@ def spot(
     terms: tuple[str, ...],
     queries: Path | None,
     pronounce: tuple[str, ...],
+    forms: bool,
+    context: bool,
     example_options: tuple[str, ...],
     rule_texts: tuple[str, ...],
     rules_file: Path | None,
@@ -84,6 +94,7 @@ def spot(
     Examples:
       kws spot -q "new york" -q okonkwo show.mp3
       kws spot -q okonkwo --clips heard https://radio.example/live.m3u8
+      kws spot -q 'refund~' -q 'lost [my] (credit|debit) card' --context calls/
       kws spot -q "lights on" --mic
       kws spot --example minister=monday.mp3@61.5-62.4 tuesday.mp3
       kws spot --rule 'no greeting=NOT "good morning" IN FIRST 20' calls/
@@ -99,7 +110,9 @@ def spot(
     examples = gather_examples(example_options, raw)
     if (rules := gather_rules(rule_texts, rules_file)) and style == "kwslist":
         raise click.UsageError("a kwslist has no place for rules")
-    asked = gather_queries(terms, queries, examples) if terms or queries or examples or not rules else []
+    asked = (
+        gather_queries(terms, queries, examples, forms) if terms or queries or examples or not rules else []
+    )
     usual, asked = apply_thresholds(thresholds, asked)
     ways, has_audio = gather_pronunciations(pronounce), bool(audio or mic)
     if not mic and (errors := refusals(audio, raw)):
@@ -133,7 +146,7 @@ def spot(
         )
         if not has_audio:
             sys.exit(0 if can_be_said else 1)
-    output = SpotOutput(style, with_clips=clips is not None)
+    output = SpotOutput(style, with_clips=clips is not None, with_context=context)
     for error in empty_folders:
         output.error(error)
     settings = SpotSettings(usual, ways, style == "kwslist", clips, rules, rearm)

@@ -17,9 +17,10 @@ _WHOLE_DOCUMENTS = ("kwslist", "vtt")
 
 
 class SpotOutput:
-    def __init__(self, style: str, with_clips: bool) -> None:
+    def __init__(self, style: str, with_clips: bool, with_context: bool) -> None:
         self.complete, self._style, self._started = True, style, time.monotonic()
-        self._writer = HitWriter(style, live=True, with_clips=with_clips)
+        self._writer = HitWriter(style, live=True, with_clips=with_clips, with_context=with_context)
+        self._with_context = with_context
         self._held: list[Hit] = []
 
     def hits(self, hits: list[Hit]) -> None:
@@ -41,7 +42,7 @@ class SpotOutput:
         self, queries: Sequence[Query], language: str, names: Sequence[str], thresholds: Mapping[str, float]
     ) -> None:
         if self._style == "vtt":
-            sys.stdout.write(as_webvtt(self._held))
+            sys.stdout.write(as_webvtt(self._held, self._with_context))
         elif self._style == "kwslist":
             seconds, own = time.monotonic() - self._started, len(set(thresholds.values())) > 1
             sys.stdout.write(

@@ -21,7 +21,9 @@ def as_typed(argument: str) -> str:
     return decode_text(os.fsencode(argument), Path("the command line"))
 
 
-def gather_queries(terms: Sequence[str], path: Path | None, names: Collection[str] = ()) -> list[Query]:
+def gather_queries(
+    terms: Sequence[str], path: Path | None, names: Collection[str] = (), forms: bool = False
+) -> list[Query]:
     """`names` are those of spoken examples. One that is not also a term is only a label."""
     if not (terms or path or names):
         raise click.UsageError("give a term with -q, or a list with --queries")
@@ -30,7 +32,8 @@ def gather_queries(terms: Sequence[str], path: Path | None, names: Collection[st
     typed = list(map(as_typed, terms))
     more = numbered((term for term in [*typed, *names] if term not in texts), len(listed) + 1)
     more = [q if q.text in typed else replace(q, learnt=LearntTerm(q.text, {})) for q in more]
-    return listed + [replace(query, id=query.id + "-q" * (query.id in ids)) for query in more]
+    more = [replace(query, id=query.id + "-q" * (query.id in ids)) for query in more]
+    return [replace(query, forms=query.forms or forms) for query in listed + more]
 
 
 def print_explanations(

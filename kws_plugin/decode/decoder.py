@@ -124,10 +124,12 @@ class Decoder:
                 for w in last[["older", "previous"]].item()
             ]
             frontier.scores[index] += network.lm_weight * ngram_score(network.ngrams, older, previous, END_ID)
-        best = np.argmax(frontier.scores)
-        path = best_words(self._search.lattice, frontier.nodes[best]).tolist()
-        words = [TimedWord(self.overlay.word(word), start, end) for word, start, end in path if word != PAUSE]
-        return words, float(frontier.scores[best])
+        return self.best_words(frontier), float(frontier.scores.max())
+
+    def best_words(self, frontier: Frontier) -> list[TimedWord]:
+        """As far back as the lattice remembers."""
+        path = best_words(self._search.lattice, frontier.nodes[frontier.scores.argmax()]).tolist()
+        return [TimedWord(self.overlay.word(word), start, end) for word, start, end in path if word != PAUSE]
 
     def _final_exits(self) -> np.ndarray:
         """Those that end a word with which the audio may end."""

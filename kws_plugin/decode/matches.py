@@ -26,6 +26,7 @@ class TermTree(NamedTuple):
     keys: np.ndarray  # sorted: state, then word; one may come several times
     targets: np.ndarray
     terms: np.ndarray  # by state: the term that ends there, or -1
+    patience: np.ndarray  # by state: for how many frames more than usual a pause may follow
 
 
 class _Scored(NamedTuple):
@@ -37,16 +38,25 @@ class _Scored(NamedTuple):
     scale: float
 
 
-def build_term_tree(terms: Mapping[int, Sequence[int | Sequence[int]]]) -> TermTree:
-    """By term number: in each place a word's id, or those of several words, any of which will do."""
-    arcs, ending = [], [-1]
+def build_term_tree(
+    terms: Mapping[int, Sequence[int | Sequence[int]]],
+    patience: Mapping[int, int] = {},
+    hesitations: Sequence[int] = (),
+) -> TermTree:
+    """By term number: in each place a word's id, or those of several words, any of which will do.
+
+    Some terms have `patience`, in frames. The words of `hesitations` may come between any two of a term.
+    """
+    arcs, ending, waits = [], [-1], [0]
     for term, slots in terms.items():
         for place, slot in enumerate(slots):
             state, words = (len(ending) - 1) * (place > 0), slot if isinstance(slot, Sequence) else [slot]
             arcs += [(state << WORD_BITS | word, len(ending)) for word in words]
+            arcs += [(state << WORD_BITS | word, state) for word in hesitations if place]
+            waits.append(patience.get(term, 0))
             ending.append(term if place + 1 == len(slots) else -1)
     keys, targets = np.array(sorted(arcs), np.int64).reshape(-1, 2).T.copy()
-    return TermTree(keys, targets, np.array(ending, np.int64))
+    return TermTree(keys, targets, np.array(ending, np.int64), np.array(waits, np.int64))
 
 
 @inlined
@@ -193,7 +203,11 @@ def _follow_terms(
         while row >= 0:
             prefix, key = partials[row], partials[row].state << WORD_BITS | arc.word
             row, is_pause = prefix.next, arc.word == PAUSE
-            goes_on = is_pause and prefix.state > 0 and end - prefix.end <= longest_pause
+            goes_on = (
+                is_pause
+                and prefix.state > 0
+                and end - prefix.end <= longest_pause + tree.patience[prefix.state]
+            )
             found = -1 if is_pause else find_sorted(tree.keys, 0, len(tree.keys), key)
             while goes_on or (0 <= found < len(tree.keys) and tree.keys[found] == key):
                 if partial_count == len(partials) or match_count == len(matches):

@@ -18,6 +18,7 @@ from kws_plugin.decode.settings import DecoderSettings
 from kws_plugin.lm.boost import build_boost
 from kws_plugin.lm.trigram import SPECIAL_WORDS, UNKNOWN_ID, Ngrams, Trigram
 from kws_plugin.text.lexicon import Lexicon
+from kws_plugin.text.normalise import hesitations
 
 T = TypeVar("T")
 _DEAD_END_SECONDS = 1.2
@@ -99,13 +100,20 @@ class Overlay:
         self._terms: dict[int, list[list[int]]] = {}  # the ids of the words that may be in each place
         self._sources: dict[int, tuple[Slots, Mapping[str, Sequence[Spelling]]]] = {}  # by term
         self._in_tree: dict[str, set[Spelling]] = {}  # by word, with those of removed terms
+        self._patience: dict[int, int] = {}
         self._removed = 0  # terms that the tree still has
         shared = recogniser.network
         self._network = shared._replace(trees=prefix_tree.own_trees(shared.trees), words=shared.words.copy())
         self._term_tree, self._stale = build_term_tree({}), False
 
-    def add(self, term: int, slots: Slots, spellings: Mapping[str, Sequence[Spelling]]) -> None:
-        """Replaces any term of that number. `spellings` has all the words that may fill the slots."""
+    def add(
+        self, term: int, slots: Slots, spellings: Mapping[str, Sequence[Spelling]], patience: int = 0
+    ) -> None:
+        """Replaces any term of that number. `spellings` has all the words that may fill the slots.
+
+        Between two of them, a pause may last `patience` frames longer than usual.
+        """
+        self._patience[term] = patience
         self._removed += term in self._terms
         self._terms[term] = [list(map(self._word_id, slot)) for slot in slots]
         self._sources[term] = _boosted(slots), spellings
@@ -119,7 +127,7 @@ class Overlay:
             self._insert(term)
 
     def remove(self, term: int) -> None:
-        del self._terms[term], self._sources[term]
+        del self._terms[term], self._sources[term], self._patience[term]
         self._stale, self._removed = True, self._removed + 1
         if self._removed > len(self._terms):
             self._rebuild()
@@ -166,13 +174,17 @@ class Overlay:
     def word(self, index: int) -> str:
         known = self._recogniser.trigram.words
         return (
-            known[index] if index < len(known) else next(w for w, i in self._new_words.items() if i == index)
+            known[index]
+            if index < len(known)
+            else next((w for w, i in self._new_words.items() if i == index), "")
         )
 
     def current(self) -> tuple[Network, TermTree]:
         """Tables are brought up to date here, so that adding many terms in a row takes linear time."""
         if self._stale:
-            self._term_tree, self._stale = build_term_tree(self._terms), False
+            known, language = self._recogniser.trigram.word_ids, self._recogniser.lexicon.language
+            hesitant = [known[word] for word in sorted(hesitations(language)) if word in known]
+            self._term_tree, self._stale = build_term_tree(self._terms, self._patience, hesitant), False
             if self._driven:
                 words = self._network.words
                 words["in_overlay"] = 0

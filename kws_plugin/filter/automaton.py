@@ -18,6 +18,7 @@ STATE = np.dtype(
     [
         ("cost", "f4"),  # of the best path here; infinite if there is none
         ("dwell", "i4"),  # how many frames that path has spent here
+        ("patience", "i4"),  # for how many frames more than usual it may
         ("start", "i8"),
         ("output", "i4"),
         ("first_arc", "i4"),
@@ -59,11 +60,13 @@ class PhoneticFilter:
     # Frames then gain as well as cost, and transitions count: the total is a true likelihood ratio.
     exact_ratio: bool = False
 
-    def automaton(self, words: Sequence[Sequence[Spelling]]) -> Automaton:
+    def automaton(self, words: Sequence[Sequence[Spelling]], patience: float = 0) -> Automaton:
+        """Between two words, a path may wait `patience` seconds longer than elsewhere."""
         settings, graph = self.settings, word_graph(words, self.model.topology, whole_utterance=False)
         rank = graph.nodes[graph.node, RANK]
         part = whole = range(sum(len(variants[0]) for variants in words))
         states, arcs = _unbounded(graph, self.exact_ratio)
+        states["patience"] = (graph.nodes[graph.node, WORD] < 0) * round(patience / self.model.frame_seconds)
         if self.model.topology.has_triphones:
             _trim_edges(states)
         if settings.smart:

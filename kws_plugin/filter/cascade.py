@@ -36,8 +36,8 @@ class Cascade:
         self._parts: dict[int, Automaton] = {}
         self._whole: Automaton | None = None
 
-    def add(self, term: int, words: Sequence[Sequence[Spelling]]) -> None:
-        self._parts[term], self._whole = self._phonetic.automaton(words), None
+    def add(self, term: int, words: Sequence[Sequence[Spelling]], patience: float = 0) -> None:
+        self._parts[term], self._whole = self._phonetic.automaton(words, patience), None
         self._parts[term].terms["id"] = term
 
     def remove(self, term: int) -> None:

@@ -87,7 +87,8 @@ def _move_paths(automaton: Automaton, scorer: Scorer, term: np.record, frame: in
                     target.cost, target.start, target.dwell = state.cost + arc.cost, state.start, 0
                     term.end_alive = max(term.end_alive, arc.target + 1)
             state.dwell += 1
-            state.cost = state.cost + state.stay if state.dwell < scorer.longest_dwell else np.inf
+            is_alive = state.dwell < scorer.longest_dwell + state.patience
+            state.cost = state.cost + state.stay if is_alive else np.inf
         if state.opens and state.cost > 0:
             state.cost, state.start, state.dwell = 0, frame, 0
 

@@ -1,5 +1,6 @@
 """From evidence to probabilities. What one stage leaves unsure, the next rescorer hears, if there is one."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from kws_plugin.acoustic.topology import BLANK
 from kws_plugin.audio.speech_windows import SpeechWindow
 from kws_plugin.detect.scorer import Features, probability
+from kws_plugin.detect.text import TimedWord
 from kws_plugin.live.evidence import Evidence, Places, same_occurrence
 from kws_plugin.live.features import Term
 from kws_plugin.live.watched import LivePath, Watched
@@ -18,7 +20,8 @@ from kws_plugin.rescore.rescorer import Candidate
 from kws_plugin.rescore.speech_queue import SpeechQueue
 from kws_plugin.terms.readings import Reading
 
-_UNLIKELY = 0.01
+_UNLIKELY, _KEPT_TEXTS = 0.01, 32
+_EARLY_SECONDS = 1.3  # before the end of what is to be written down, there is still speech
 _CLOSING_PAUSE = 0.6  # seconds, where all the speech is heard
 
 
@@ -40,6 +43,7 @@ class RescoringChain:
         self.model, self.watched, self.costs, self.audio = model, watched, costs, RecentAudio(model.rate)
         self.on_decision: Callable[[Decision], object] = lambda _: None
         self.budget = 1.0  # it scales each rescorer's
+        self._written = deque[tuple[int, float, float, list[TimedWord]]](maxlen=_KEPT_TEXTS)  # by step
         self._steps = [_Step(self, number) for number in range(len(model.rescoring.steps))]
 
     def push(self, samples: np.ndarray, found: list[Evidence], ended: bool) -> list[Decision]:
@@ -57,6 +61,27 @@ class RescoringChain:
         """Whether a rescorer has yet to hear a candidate of that query there."""
         waiting = (one.evidence for step in self._steps for one in step.queue.waiting)
         return any(other.term == place.term and same_occurrence(other, place) for other in waiting)
+
+    def text_at(self, start: float, end: float) -> list[TimedWord]:
+        """The last rescorer's latest text of all those seconds, or an earlier one's; or nothing."""
+        covering = [one for one in self._written if one[1] <= start and end <= one[2]]
+        return max(reversed(covering), key=lambda one: one[0])[3] if covering else []
+
+    def write(self, start: float, end: float) -> list[TimedWord]:
+        """Has the last rescorer write those seconds down now, if it writes."""
+        if not self._steps or self.model.rescoring.steps[-1].kind != "whisper":
+            return []
+        return self.keep_text(
+            len(self._steps) - 1, self._steps[-1].queue.hear(start, end, end - _EARLY_SECONDS)
+        )
+
+    def keep_text(self, step: int, stretch: Stretch) -> list[TimedWord]:
+        text = [
+            TimedWord(word, stretch.start + a, stretch.start + b)
+            for word, a, b in stretch.window.spoken_words()
+        ]
+        self._written.append((step, stretch.start, stretch.end, text))
+        return text
 
     def first_decision(self, evidence: Evidence) -> Decision:
         source = self.watched.paths[evidence.term]
@@ -88,7 +113,9 @@ class _Step:
             if one.score <= max(self._scores.at(one.evidence), default=-1):
                 continue
             span, is_likely = (one.evidence.start, one.evidence.end), one.score > settings.likely
-            is_unsure = settings.hopeless <= one.score < settings.sure
+            # Only a text shows whether a figure is a part of a larger one.
+            sure = np.inf if one.source.path.has_figures and not one.heard_by else settings.sure
+            is_unsure = settings.hopeless <= one.score < sure
             is_asked = is_unsure and self.queue.ask(one, *span, is_likely, one.score, self._chain.budget)
             standing += [] if is_asked else [one]
             if is_asked or one.score >= settings.sure:
@@ -98,6 +125,7 @@ class _Step:
             self._speech.push(samples, ended)
             answers += [(stretch, []) for stretch in self._speech.stretches(self._phones)]
         for stretch, asked in answers:
+            self._chain.keep_text(self._number, stretch)
             best = [one for one in asked if one.score >= max(self._scores.at(one.evidence), default=0)]
             rescored += self._rescored(stretch, [*best, *self._volunteered(stretch)])
         return standing, rescored
@@ -116,9 +144,7 @@ class _Step:
         chain, text = self._chain, stretch.window.spoken_words()
         if not (self._settings.volunteers and (chain.costs or self._speech)):
             return
-        for number, first, end in chain.watched.sounding_like(
-            [word for word, *_ in text], self._settings.farthest
-        ):
+        for number, first, end in chain.watched.in_text([word for word, *_ in text], self._settings.farthest):
             start, stop = (
                 stretch.start + time for time in (text[first][1], max(text[first][2], text[end - 1][2]))
             )

@@ -5,9 +5,10 @@ from itertools import takewhile
 
 import numpy as np
 
-from kws_plugin.acoustic.model import LONGEST_TERM_SECONDS
+from kws_plugin.acoustic.model import LONGEST_GAP_SECONDS, LONGEST_TERM_SECONDS
 from kws_plugin.decode.decoder import Decoder
 from kws_plugin.decode.network import Recogniser
+from kws_plugin.detect.text import TimedWord
 from kws_plugin.live.evidence import (
     LAG_SECONDS,
     LEAST_POSTERIOR,
@@ -16,10 +17,13 @@ from kws_plugin.live.evidence import (
     unmatched,
     with_filter_cost,
 )
+from kws_plugin.lm.trigram import SPECIAL_WORDS
 from kws_plugin.terms.graph import WordPath
+from kws_plugin.terms.number_words import LONGEST_DICTATED_PAUSE
 from kws_plugin.text.lexicon import Lexicon
 
 _SECONDS_PER_UNIT, _SECONDS_PER_WORD = 0.2, 0.5  # the slowest that a term is said
+_KEPT_WORDS = 80
 _END_TOLERANCE = 0.06  # the decoder may end a term later than the filter does
 
 
@@ -37,7 +41,7 @@ class CandidateDecoder:
         self._reach = 0.0
         self._added_at: dict[int, float] = {}
         self._blocks: deque[tuple[int, np.ndarray]] = deque()  # recent frames, by the number of the first
-        self._received = 0
+        self._received, self._earlier = 0, deque[TimedWord](maxlen=_KEPT_WORDS)  # of stretches that are over
         self._losses = np.zeros(round(2 * LONGEST_TERM_SECONDS / self._step))  # a ring, by frame
         self._opened, self._wanted = 0, 0.0 if margin is not None else np.inf  # the stretch, in frames
         self._candidates: np.ndarray | None = None
@@ -46,9 +50,10 @@ class CandidateDecoder:
     def add(self, term: int, path: WordPath, lexicon: Lexicon) -> None:
         model = self._decoder.recogniser.model
         spellings = {word: model.spell(word, lexicon) for slot in path.slots for word in slot}
-        self._decoder.overlay.add(term, path.slots, spellings)
+        patience = (LONGEST_DICTATED_PAUSE - LONGEST_GAP_SECONDS) * path.has_figures
+        self._decoder.overlay.add(term, path.slots, spellings, round(patience / self._step))
         sizes = (max(len(spellings[word][0]) for word in slot) for slot in path.slots)
-        seconds = sum(_SECONDS_PER_WORD + _SECONDS_PER_UNIT * size for size in sizes)
+        seconds = sum(_SECONDS_PER_WORD + patience + _SECONDS_PER_UNIT * size for size in sizes)
         self._longest[term], self._added_at[term] = (
             min(seconds, LONGEST_TERM_SECONDS),
             self._received * self._step,
@@ -74,6 +79,21 @@ class CandidateDecoder:
             self._unsettled = [evidence for evidence in self._unsettled if evidence.end > settled]
         return found
 
+    def text(self) -> list[TimedWord]:
+        latest = self._stretch_text()
+        return [*self._earlier, *latest]
+
+    def _stretch_text(self) -> list[TimedWord]:
+        opened = self._opened * self._step
+        while self._earlier and self._earlier[-1].end > opened:  # this stretch went over them again
+            self._earlier.pop()
+        if not len((frontier := self._decoder.frontier(ended=False)).nodes):
+            return []
+        words = self._decoder.best_words(frontier)
+        return [
+            TimedWord(w, a * self._step, b * self._step) for w, a, b in words if w and w not in SPECIAL_WORDS
+        ]
+
     def _matches(self, frames: np.ndarray, candidates: np.ndarray, ended: bool) -> list[Evidence]:
         self._remember(frames)
         found = []
@@ -86,6 +106,7 @@ class CandidateDecoder:
             if not self._opened - slack <= first <= max(self._wanted, self._decoder.frame):
                 if first > self._opened:
                     found = self._decode(ended=False)
+                self._earlier.extend(self._stretch_text())
                 self._decoder.restart(first)
                 self._opened = first
             after = max(self._margin, LAG_SECONDS)

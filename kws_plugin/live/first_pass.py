@@ -5,15 +5,18 @@ from typing import Protocol
 
 import numpy as np
 
+from kws_plugin.acoustic.model import LONGEST_GAP_SECONDS
 from kws_plugin.acoustic.text_model import TextModel
+from kws_plugin.detect.text import TimedWord
 from kws_plugin.filter.cascade import NO_CANDIDATES, Cascade
 from kws_plugin.live.decoding import CandidateDecoder
 from kws_plugin.live.evidence import Evidence
-from kws_plugin.live.slots import spelled_slots
+from kws_plugin.live.slots import filter_slots
 from kws_plugin.live.spelling import CandidateSpeller
 from kws_plugin.live.word_costs import WordCosts
 from kws_plugin.models.first_pass import FirstPass
 from kws_plugin.terms.graph import WordPath
+from kws_plugin.terms.number_words import LONGEST_DICTATED_PAUSE
 from kws_plugin.text.lexicon import Lexicon
 
 BLOCK_SECONDS = 0.16
@@ -62,7 +65,9 @@ class FirstPassStream:
     def add(self, term: int, path: WordPath, lexicon: Lexicon) -> None:
         phonetic = self._first_pass.phonetic
         if phonetic and self._cascade:
-            self._cascade.add(term, list(map(list, spelled_slots(phonetic.model, path, lexicon))))
+            # The frames tell later whether a long gap was a hesitation.
+            patience = LONGEST_DICTATED_PAUSE - LONGEST_GAP_SECONDS if path.has_figures or self.costs else 0
+            self._cascade.add(term, filter_slots(phonetic.model, path, lexicon), patience)
         self._decoder.add(term, path, lexicon)
         if self.costs:
             self.costs.add(term, path, lexicon)
@@ -73,6 +78,10 @@ class FirstPassStream:
         self._decoder.remove(term)
         if self.costs:
             self.costs.remove(term)
+
+    def text(self) -> list[TimedWord]:
+        """The best words of the stretches that have been decoded lately, if the decoder keeps any."""
+        return self._decoder.text() if isinstance(self._decoder, CandidateDecoder) else []
 
     def push(self, samples: np.ndarray) -> list[Evidence]:
         return next(self.push_blocks([samples]))
@@ -98,4 +107,4 @@ class FirstPassStream:
         if not self.costs:
             return found
         self.costs.push(frames)
-        return list(map(self.costs.measured, found))
+        return list(filter(None, map(self.costs.measured, found)))

@@ -10,7 +10,7 @@ from kws_plugin.acoustic.model import LONGEST_TERM_SECONDS
 from kws_plugin.filter.automaton import PhoneticFilter
 from kws_plugin.filter.cascade import NO_CANDIDATES, Cascade
 from kws_plugin.live.evidence import Evidence, with_filter_cost
-from kws_plugin.live.slots import spelled_slots
+from kws_plugin.live.slots import filter_slots
 from kws_plugin.terms.graph import WordPath
 from kws_plugin.text.lexicon import Lexicon
 
@@ -36,7 +36,7 @@ class NearMissFinder:
         self._recent: list[Evidence] = []
 
     def add(self, term: int, path: WordPath, lexicon: Lexicon) -> None:
-        spellings = list(map(list, spelled_slots(self._loose.model, path, lexicon)))
+        spellings = filter_slots(self._loose.model, path, lexicon)
         self._cascade.add(term, spellings)
         self._limits[term] = self._loose.unit_cost_limit(spellings) / _LOOSER
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from kws_plugin.audio.reader import check_rate, to_float
 from kws_plugin.detect.hit import Hit
+from kws_plugin.detect.text import context
 from kws_plugin.errors import InputError
 from kws_plugin.live.stream import BlockResult, Stream
 from kws_plugin.models.loading import load_model
@@ -15,6 +16,7 @@ from kws_plugin.models.whisper_model import LiveModel
 from kws_plugin.terms.graph import TermGraph
 from kws_plugin.terms.learnt import LearntTerm, as_learnt
 from kws_plugin.terms.pronunciations import merged
+from kws_plugin.text.normalise import joined_words
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,7 @@ class Spotter:
         pronunciations: more ways to say a word: {"siobhan": "shiv awn"}, or "/SH IH V AO N/".
         on_near_miss: is called with each place that a stage nearly accepted.
         least_score: what scores at least this, but under the threshold, is given too, as not `accepted`.
+        forms: take each word of each query in all its inflections.
     """
 
     def __init__(
@@ -59,9 +62,11 @@ class Spotter:
         pronunciations: Mapping[str, str] | None = None,
         on_near_miss: Callable[[NearMiss], object] | None = None,
         least_score: float | None = None,
+        forms: bool = False,
     ) -> None:
         self._model = model if isinstance(model, LiveModel) else load_model(model)
         self._rate = self._model.rate if rate is None else rate
+        self._forms = forms
         check_rate(self._rate, "the samples")
         self._threshold = self._model.calibration.threshold if threshold is None else threshold
         self._listed_from, self._on_near_miss = np.inf if least_score is None else least_score, on_near_miss
@@ -80,6 +85,7 @@ class Spotter:
         pronunciations: Mapping[str, str] | None = None,
         *,
         threshold: float | None = None,
+        forms: bool = False,
     ) -> None:
         """Looks for a query from now on. Raises `InputError` if it cannot be pronounced.
 
@@ -87,8 +93,9 @@ class Spotter:
             query: a term as typed, which is listened for in each of its usual readings, or a learnt one.
             pronunciations: more ways to say its words. Adding a query again adds to them.
             threshold: the least score of its hits, from 0 to 1; by default the spotter's.
+            forms: take each of its words in all its inflections.
         """
-        asked = as_learnt(query)
+        asked = as_learnt(query, forms or self._forms)
         if threshold is not None and not 0 <= threshold <= 1:
             cause = f"its threshold should be from 0 to 1, not {threshold}"
             raise InputError(f"the query {asked.name!r}", cause)
@@ -144,7 +151,9 @@ class Spotter:
             name, score, accepted = query.graph.name, round(one.score, 6), one.score >= query.threshold
             if accepted or one.score >= self._listed_from:
                 times = start, round(min(end, now), 3), score, round(now, 3)
-                hits.append(Hit(name, *times, heard=" ".join(one.heard), accepted=accepted))
+                before, after = context(self._stream().text_around(one), *one.place[1:3])
+                heard = joined_words(one.heard)
+                hits.append(Hit(name, *times, heard=heard, before=before, after=after, accepted=accepted))
             else:
                 level = 1 if self._model.rescorers and not one.heard_by else 2
                 misses.append(NearMiss(name, start, round(end, 3), level, score))

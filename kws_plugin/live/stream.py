@@ -2,15 +2,18 @@
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from kws_plugin.audio.blocks import Blocker
+from kws_plugin.detect.text import TimedWord
 from kws_plugin.live.chain import Decision, RescoringChain
 from kws_plugin.live.evidence import Evidence, Recent, same_occurrence
 from kws_plugin.live.first_pass import BLOCK_SECONDS, BLOCKS_AT_ONCE, FirstPassStream
 from kws_plugin.live.near_misses import NearMissFinder, Rejection
+from kws_plugin.live.numbers import NumberWatch
 from kws_plugin.live.watched import LivePath, LiveQuery, Watched
 from kws_plugin.models.whisper_model import LiveModel
 from kws_plugin.terms.graph import TermGraph, WordPath
@@ -38,20 +41,29 @@ class Stream:
             str, tuple[LiveQuery, dict[object, int]]
         ] = {}  # with its paths' numbers, by sound
         self._held, self._recent = list[Decision](), Recent()
+        self._number_watch, self._with_figures = NumberWatch(self.chain, self._first_text), set[str]()
+        self._any_number: int | None = None
 
     def set(self, graph: TermGraph, threshold: float) -> None:
         """In place of any query of that name. The paths that sound as before are not disturbed."""
         query, old = self._queries.get(graph.name) or (LiveQuery(next(self._numbers), graph, threshold), {})
         query.graph, query.threshold, new = graph, threshold, dict[object, int]()
-        for path in graph.paths:
+        for path in graph.listened:
             words, lexicon = itertools.chain(*path.slots), graph.lexicon
             key = path, repr([(lexicon.pronounce(word), lexicon.respellings.get(word)) for word in words])
             new[key] = old.pop(key) if key in old else self._add(query, path)
         self._drop(old)
+        (self._with_figures.add if graph.has_figures else self._with_figures.discard)(graph.name)
         self._queries[graph.name] = query, new
+        self._watch_numbers()
 
     def remove(self, name: str) -> None:
         self._drop(self._queries.pop(name)[1])
+        self._with_figures.discard(name)
+        self._watch_numbers()
+
+    def text_around(self, one: Decision) -> list[TimedWord]:
+        return self.chain.text_at(*one.evidence[1:3]) or self._first_text()
 
     def push(self, samples: np.ndarray) -> Iterator[BlockResult]:
         blocks = ((block, self._blocker.seconds) for block in self._blocker.push(samples))
@@ -67,6 +79,18 @@ class Stream:
         found = self.first_pass.push(block) + self.first_pass.finish() if self.first_pass else []
         return self._result(block, found, self._blocker.seconds, ended=True)
 
+    def _first_text(self) -> list[TimedWord]:
+        return self.first_pass.text() if self.first_pass else []
+
+    def _watch_numbers(self) -> None:
+        """While any query has figures, the first pass listens for every number word too."""
+        if self._with_figures and self._any_number is None and self.first_pass:
+            graph = replace(self._model.graph("{number}", self._model.lexicon({})), name="")
+            self._any_number = self._add(LiveQuery(next(self._numbers), graph, 1), graph.paths[0])
+        elif not self._with_figures and self._any_number is not None:
+            self._drop({None: self._any_number})
+            self._any_number = None
+
     def _add(self, query: LiveQuery, path: WordPath) -> int:
         self._watched.set(number := next(self._numbers), LivePath(query, path, self.chain.audio.now))
         for search in self._searches:
@@ -80,7 +104,10 @@ class Stream:
                 search.remove(number)
 
     def _result(self, block: np.ndarray, found: list[Evidence], now: float, ended: bool) -> BlockResult:
-        for one in self.chain.push(block, found, ended):
+        for evidence in (one for one in found if one.term == self._any_number):
+            self._number_watch.mark(self.chain.first_decision(evidence))
+        asked = [evidence for evidence in found if evidence.term != self._any_number]
+        for one in self._number_watch.push(self.chain.push(block, asked, ended), now, ended):
             self._hold(one._replace(score=one.score * one.source.path.weight))
         held, decided, rejected = sorted(self._held, key=lambda one: -one.score), [], []
         self._held = []
@@ -95,28 +122,37 @@ class Stream:
             ):
                 decided.append(one)
         for miss in self._finder.push(found, now, ended) if self._finder else ():
-            query = self._watched.paths[miss.term].query
-            if len(query.graph.paths) == 1 or self._recent.admit(
+            if (query := self._watched.paths[miss.term].query).graph.name == "":
+                continue
+            if len(query.graph.listened) == 1 or self._recent.admit(
                 Evidence(query.number, *miss[1:3], 0, False)
             ):
                 rejected.append((query, miss))
         return BlockResult(now, decided, rejected)
 
     def _hold(self, new: Decision) -> None:
-        """Keeps the best of each occurrence."""
+        """Keeps the best of each occurrence: among likely ones, that which says the most."""
+
+        def merit(one: Decision) -> tuple[int, float]:
+            sure = max(one.source.query.threshold, self._model.calibration.threshold)
+            return len(one.heard) * (one.score >= sure and not one.source.path.has_figures), one.score
+
         rivals = [
             old
             for old in self._held
             if old.place.term == new.place.term and same_occurrence(old.place, new.place)
         ]
-        if all(old.score < new.score for old in rivals):
+        if all(merit(old) < merit(new) for old in rivals):
             self._held = [old for old in self._held if old not in rivals] + [new]
 
     def _waits(self, one: Decision, now: float) -> bool:
-        """A doubtful decision waits for the query's other readings."""
-        query = one.source.query
-        if len(query.graph.paths) == 1 or one.score >= max(
-            query.threshold, self._model.calibration.threshold
+        """For the query's other readings: if it is doubtful, or if one of those may go on from it."""
+        query, size = one.source.query, len(one.source.path.slots)
+        is_sure = one.score >= max(query.threshold, self._model.calibration.threshold)
+        others = [path for path in query.graph.listened if path != one.source.path]
+        if not any(
+            not is_sure or (path.slots[size:] and path.slots[:size] == one.source.path.slots)
+            for path in others
         ):
             return False
         return now < one.evidence.end + _LONGER_READING_SECONDS or self.chain.is_waiting(one.evidence)

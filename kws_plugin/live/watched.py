@@ -45,13 +45,25 @@ class Watched:
             own.terms[words] = Term(words, own.query.graph.lexicon, model.live_pass, model.phone_match)
         return own.terms[words]
 
-    def sounding_like(self, text: list[str], farthest: float) -> Iterator[tuple[int, int, int]]:
-        """A path's number, and a range of the text's words within `farthest` edits a phone. Closest first."""
-        phones = self._model.phone_match
+    def in_text(self, text: list[str], farthest: float) -> Iterator[tuple[int, int, int]]:
+        """A path's number, and a range of words that say it, or are within `farthest` edits a phone."""
+        phones, queries = self._model.phone_match, dict[int, tuple[LiveQuery, dict[WordPath, int]]]()
+        for number, own in self.paths.items():
+            if own.query.graph.name:
+                queries.setdefault(own.query.number, (own.query, {}))[1][own.path] = number
+        for query, numbers_by_path in queries.values():
+            for match in query.graph.matches(text):
+                if match.path.role != "written":
+                    yield (
+                        numbers_by_path.get(match.path, min(numbers_by_path.values())),
+                        match.first,
+                        match.end,
+                    )
         if self._sounds is None:
             strings = dict.fromkeys(
                 (number, tuple(phones.sounds(words, own.query.graph.lexicon)))
                 for number, own in self.paths.items()
+                if own.query.graph.name
                 for words in own.path.readings(_MOST_SOUNDED)
             )
             self._sounds = [number for number, _ in strings], packed(sounds for _, sounds in strings)

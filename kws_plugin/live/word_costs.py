@@ -6,16 +6,18 @@ import numpy as np
 
 from kws_plugin.acoustic.graph import UNIT, WORD, Spelling, StateGraph, word_graph
 from kws_plugin.acoustic.mixtures import NO_MIXTURES
-from kws_plugin.acoustic.model import AcousticModel
+from kws_plugin.acoustic.model import LONGEST_SILENCE_SECONDS, AcousticModel
+from kws_plugin.acoustic.topology import BLANK
 from kws_plugin.acoustic.viterbi import best_path
 from kws_plugin.live.evidence import Evidence
 from kws_plugin.live.slots import spelled_slots
 from kws_plugin.terms.graph import WordPath
+from kws_plugin.terms.number_words import LONGEST_DICTATED_PAUSE
 from kws_plugin.text.lexicon import Lexicon
 
 _KEPT_SECONDS = 60.0  # k2 decodes half a minute at a time
 _MARGIN_SECONDS, ROUGH_MARGIN_SECONDS = 0.12, 0.3  # around the times of the decoder, and of a rescorer
-_WORST = 40.0  # nats
+_WORST, _FAINT = 40.0, -3.5  # nats
 
 
 class _Term(NamedTuple):
@@ -23,6 +25,7 @@ class _Term(NamedTuple):
     word_of: np.ndarray  # each state's, counted from 1; 0 is what lies between words
     slots: list[dict[Spelling, str]]
     sizes: dict[str, int]  # of the words, in units
+    longest_silence: float  # in seconds, between two words
 
 
 class WordCosts:
@@ -41,9 +44,10 @@ class WordCosts:
         outputs = np.where(
             (graph.node == 0) | (graph.node == graph.node.max()), self._anything, graph.outputs
         )
+        silence = LONGEST_DICTATED_PAUSE if path.has_figures else LONGEST_SILENCE_SECONDS
         sizes = {word: len(spelling) for slot in slots for spelling, word in reversed(slot.items())}
         self._terms[term] = _Term(
-            graph._replace(outputs=outputs), graph.nodes[graph.node, WORD] + 1, slots, sizes
+            graph._replace(outputs=outputs), graph.nodes[graph.node, WORD] + 1, slots, sizes, silence
         )
 
     def remove(self, term: int) -> None:
@@ -54,22 +58,23 @@ class WordCosts:
         self._ratios[rows, :-1], self._doubts[rows] = frames - best[:, None], -best
         self._received += len(frames)
 
-    def measured(self, evidence: Evidence) -> Evidence:
+    def measured(self, evidence: Evidence) -> Evidence | None:
+        """None if a long silence parts its words. In a hesitation, phones are faintly heard."""
         return self._aligned(evidence, _MARGIN_SECONDS)[0]
 
     def placed(self, rough: Evidence) -> Evidence | None:
         """For a term that a rescorer wrote about there. None if it cannot lie there."""
         (evidence, frames), step = self._aligned(rough, ROUGH_MARGIN_SECONDS), self._model.frame_seconds
-        if rough.end > (self._received + 1) * step + ROUGH_MARGIN_SECONDS or not len(frames):
+        if not evidence or rough.end > (self._received + 1) * step + ROUGH_MARGIN_SECONDS or not len(frames):
             return None
         cost = evidence.forced_cost / sum(map(self._terms[rough.term].sizes.__getitem__, evidence.words))
         return evidence._replace(
             start=float(frames[0] * step), end=float((frames[-1] + 1) * step), filter_cost=cost
         )
 
-    def _aligned(self, evidence: Evidence, margin: float) -> tuple[Evidence, np.ndarray]:
+    def _aligned(self, evidence: Evidence, margin: float) -> tuple[Evidence | None, np.ndarray]:
         """With its words and their costs; and the frames that those take."""
-        (graph, word_of, slots, sizes), step = self._terms[evidence.term], self._model.frame_seconds
+        (graph, word_of, slots, sizes, longest), step = self._terms[evidence.term], self._model.frame_seconds
         first, end = round((evidence.start - margin) / step), round((evidence.end + margin) / step)
         frames = np.arange(max(0, first), min(self._received, end))
         ratios = self._ratios[rows := frames % len(self._doubts)]
@@ -80,6 +85,10 @@ class WordCosts:
             -ratios[np.arange(len(path)), graph.outputs[path]],
             graph.nodes[np.unique(graph.node[path])],
         )
+        spoken = np.flatnonzero((word_of[path] > 0) & (graph.outputs[path] != BLANK))
+        sounded = np.union1d(spoken, np.flatnonzero(ratios[:, BLANK + 1 : -1].max(axis=1) > _FAINT))
+        if np.diff(sounded[(spoken[0] <= sounded) & (sounded <= spoken[-1])]).max(initial=0) * step > longest:
+            return None, path
         words = tuple(slot[tuple(nodes[nodes[:, WORD] == n, UNIT].tolist())] for n, slot in enumerate(slots))
         own = np.array([sizes[word] for word in words])
         between, *by_word = np.bincount(word_of[path], costs, len(own) + 1)

@@ -25,5 +25,6 @@ class ArchiveTuning:
         tuple[float, ...], ...
     ] = ()  # between units; without them all substitutions cost alike
     weights: dict[str, dict[str, float]] = field(default_factory=_plain_weights)  # by method, then feature
-    # A term with no hit as likely as this is taken not to be said, however low its own threshold would be.
+    threshold: float = bounded(0.45, 0, 1)  # of a hit; for true probabilities, half of the best F
+    # Where each term has its own threshold, one with no hit as likely as this is taken not to be said.
     least_best_score: float = bounded(0.0, 0, 1)

@@ -11,7 +11,8 @@ from kws_plugin.models.archive_tuning import ArchiveTuning
 from kws_plugin.models.first_pass import FirstPass
 from kws_plugin.models.rescoring import RescoringSettings, load_rescorer
 from kws_plugin.rescore.rescorer import Rescorer
-from kws_plugin.terms.graph import TermGraph, term_graph
+from kws_plugin.terms.compiling import term_graph
+from kws_plugin.terms.graph import TermGraph
 from kws_plugin.terms.learnt import LearntTerm
 from kws_plugin.terms.pronunciations import with_pronunciations
 from kws_plugin.text.lexicon import Lexicon

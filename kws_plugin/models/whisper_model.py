@@ -15,7 +15,8 @@ from kws_plugin.models.model import Model
 from kws_plugin.models.rescoring import RescoringSettings, StepSettings, load_rescorer
 from kws_plugin.rescore.rescorer import Rescorer
 from kws_plugin.settings import parse_settings
-from kws_plugin.terms.graph import TermGraph, check_pronounceable, term_graph
+from kws_plugin.terms.compiling import check_pronounceable, term_graph
+from kws_plugin.terms.graph import TermGraph
 from kws_plugin.terms.learnt import LearntTerm
 from kws_plugin.terms.pronunciations import with_pronunciations
 from kws_plugin.text.languages import Language

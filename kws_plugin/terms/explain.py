@@ -1,10 +1,15 @@
 """How a typed term will be listened for: its readings, and their words' sounds."""
 
+from functools import partial
+from itertools import islice
 from typing import Literal, NamedTuple
 
-from kws_plugin.terms.graph import check_pronounceable, term_graph
+from kws_plugin.terms.compiling import check_pronounceable, term_graph
+from kws_plugin.terms.graph import Leeway, TermGraph, WordPath
 from kws_plugin.terms.learnt import LearntTerm
 from kws_plugin.text.lexicon import Lexicon
+
+_SHOWN, _SHOWN_IN_A_SLOT, _NUMBER = 12, 50, "{number}"
 
 
 class WordSounds(NamedTuple):
@@ -14,27 +19,45 @@ class WordSounds(NamedTuple):
 
 
 def explain(query: str, lexicon: Lexicon, writes_letters: bool = False) -> list[list[WordSounds]]:
-    """The words of each reading of `query`, likeliest first. Raises `InputError` if it cannot be said.
+    """The words of the first readings of `query`, likeliest first. Raises `InputError` if it cannot be said.
 
     `lexicon` is the model's, with any pronunciations of the user's. A model that `writes_letters` listens
     for a word's spelling, not for its phones.
     """
-    paths = term_graph(query, lexicon, (lambda *_: None) if writes_letters else check_pronounceable).paths
-    return [[_sounds(word, lexicon, writes_letters) for word in path.likeliest] for path in paths]
+    ways = (
+        words for path in _graph(query, lexicon, writes_letters).listened for words in path.readings(_SHOWN)
+    )
+    return [[_sounds(word, lexicon, writes_letters) for word in words] for words in islice(ways, _SHOWN)]
 
 
 def explanation(term: LearntTerm, lexicon: Lexicon, writes_letters: bool = False) -> str:
-    """The term, then its readings in order, then each of their words once."""
-    explained = explain(term.name, lexicon, writes_letters) if term.typed else []
-    notes = [""] * len(explained) + [f"  (from examples, weight {w:.2f})" for w in term.readings.values()]
-    explained += [explain(text, lexicon, writes_letters)[0] for text in term.readings]
-    words = {word.word: word for reading in explained for word in reading}
-    width = max(map(len, words))
-    lines = [repr(term.name)]
-    for number, (reading, note) in enumerate(zip(explained, notes, strict=True), 1):
-        lines.append(f"  {number}. {' '.join(word.word for word in reading)}{note}")
-    lines += [f"     {w.word:{width}}  {w.source:7}  {' | '.join(w.sounds)}" for w in words.values()]
-    return "\n".join(lines)
+    """The term, then its readings in order, then the likeliest words' sounds."""
+    graph, lines = _graph(term, lexicon, writes_letters), [repr(term.name)]
+    paths = [
+        path for path in graph.paths if path.role == "said" or (path.has_number_slot and path.role != "lead")
+    ]
+    for number, path in enumerate(paths, 1):
+        note = f"  (from examples, weight {path.weight:.2f})" * (
+            path.written in term.readings and not path.leeway
+        )
+        lines.append(f"  {number}. {' '.join(map(partial(_slot, path), range(len(path.slots))))}{note}")
+    said = (slot[0] for path in paths for n, slot in enumerate(path.slots) if _slot(path, n) != _NUMBER)
+    words = [_sounds(word, lexicon, writes_letters) for word in dict.fromkeys(said)]
+    width = max((len(word.word) for word in words), default=0)
+    return "\n".join(lines + [f"     {w.word:{width}}  {w.source:7}  {' | '.join(w.sounds)}" for w in words])
+
+
+def _graph(term: str | LearntTerm, lexicon: Lexicon, writes_letters: bool) -> TermGraph:
+    return term_graph(term, lexicon, (lambda *_: None) if writes_letters else check_pronounceable)
+
+
+def _slot(path: WordPath, place: int) -> str:
+    """Without possessives, which any last word may have."""
+    others, _, is_number = path.leeway[place] if path.leeway else Leeway()
+    first, *rest = dict.fromkeys([*path.slots[place], *sorted(others)])
+    words = [first, *(word for word in rest if not word.endswith("'s"))]
+    shown = words[:_SHOWN_IN_A_SLOT] + [f"... {len(words)} words"] * (len(words) > _SHOWN_IN_A_SLOT)
+    return _NUMBER if is_number else f"({'|'.join(shown)})" if words[1:] else first
 
 
 def _sounds(word: str, lexicon: Lexicon, writes_letters: bool) -> WordSounds:

@@ -1,23 +1,36 @@
 """A query as a small graph of words: a few paths of slots, each with the words that may fill it."""
 
-from collections.abc import Callable, Iterator, Sequence
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice, product
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
-from kws_plugin.errors import InputError
-from kws_plugin.terms.learnt import LearntTerm, as_learnt
-from kws_plugin.terms.readings import Reading, readings
+from kws_plugin.terms.number_words import is_article, number_spans
+from kws_plugin.terms.readings import Reading
 from kws_plugin.text.lexicon import Lexicon
+from kws_plugin.text.normalise import is_hesitation
 
 Slot = tuple[str, ...]  # any one of these words, the likeliest first
-Check = Callable[[Reading, Lexicon], object]  # raises `InputError` if a model cannot listen for the words
+
+
+class Leeway(NamedTuple):
+    """What else fills a slot where a recogniser writes it. No first pass listens for that."""
+
+    words: frozenset[str] = frozenset()
+    shape: re.Pattern[str] | None = None
+    is_number: bool = False  # any whole number does, of however many words
 
 
 class WordPath(NamedTuple):
     slots: tuple[Slot, ...]
     written: str = ""  # how a transcript might have it, such as "$132"
     weight: float = 1.0  # from 0 to 1; it multiplies the scores of its hits
+    leeway: tuple[Leeway, ...] = ()  # for each slot, or for none
+    has_figures: bool = False  # it may be dictated with long pauses, and is no part of a larger number
+    # It is listened for; or only looked for in a text; or it only shows where to read the text.
+    role: Literal["said", "written", "lead"] = "said"
 
     @classmethod
     def of(cls, words: Sequence[str], written: str = "", weight: float = 1.0) -> "WordPath":
@@ -27,8 +40,16 @@ class WordPath(NamedTuple):
     def likeliest(self) -> Reading:
         return tuple(slot[0] for slot in self.slots)
 
+    @property
+    def has_number_slot(self) -> bool:
+        return any(leeway.is_number for leeway in self.leeway)
+
     def readings(self, most: int) -> list[Reading]:
         return list(islice(product(*self.slots), most))
+
+    def accepts(self, place: int, word: str) -> bool:
+        words, shape, _ = self.leeway[place] if self.leeway else Leeway()
+        return word in self.slots[place] or word in words or bool(shape and shape.fullmatch(word))
 
 
 class TextMatch(NamedTuple):
@@ -36,49 +57,44 @@ class TextMatch(NamedTuple):
     end: int
     path: WordPath
     reading: Reading
+    is_whole: bool  # and not a part of a larger number
 
 
 @dataclass(frozen=True)
 class TermGraph:
     name: str  # as typed
     paths: tuple[WordPath, ...]  # the likeliest first
-    lexicon: Lexicon  # it can pronounce every word of theirs
+    lexicon: Lexicon  # it can pronounce every word of their slots
 
-    def matches(self, words: Sequence[str]) -> Iterator[TextMatch]:
-        """Where a text says the term."""
+    @cached_property
+    def listened(self) -> tuple[WordPath, ...]:
+        """The paths that a search by sound looks for."""
+        return tuple(path for path in self.paths if path.role != "written")
+
+    @cached_property
+    def has_figures(self) -> bool:
+        return any(path.has_figures for path in self.paths)
+
+    def matches(self, words: Sequence[str], pauses: Sequence[float] = ()) -> Iterator[TextMatch]:
+        """Where a text says the term, with any hesitations. `pauses` has the seconds before each word."""
+        language = self.lexicon.language
+        numbers = number_spans(words, pauses or [0] * len(words), language) if self.has_figures else []
+        ends, inside = dict(numbers), {n for first, end in numbers for n in range(first + 1, end)}
         for first, path in product(range(len(words)), self.paths):
-            said = tuple(words[first : first + len(path.slots)])
-            if len(said) == len(path.slots) and all(map(tuple.__contains__, path.slots, said)):
-                yield TextMatch(first, first + len(said), path, said)
-
-
-def term_graph(term: str | LearntTerm, lexicon: Lexicon, check: Check) -> TermGraph:
-    """Without the readings that fail the `check`. Raises `InputError` if that is all of a text's."""
-    asked, paths = as_learnt(term), dict[Reading, WordPath]()
-    for words in _checked(asked.name, lexicon, check) if asked.typed else ():
-        paths[words] = WordPath.of(words, asked.name)
-    for text, weight in asked.readings.items():
-        words = _checked(text, lexicon, check)[0]
-        paths.setdefault(words, WordPath.of(words, text, weight))
-    if not paths:
-        raise InputError(f"the query {asked.name!r}", "it has neither a spelling nor an example")
-    return TermGraph(asked.name, tuple(paths.values()), lexicon)
-
-
-def check_pronounceable(words: Reading, lexicon: Lexicon) -> None:
-    for word in words:
-        if not lexicon.pronounce(word):
-            raise InputError(word, f"this model cannot spell {word!r}")
-
-
-def _checked(text: str, lexicon: Lexicon, check: Check) -> list[Reading]:
-    passed, causes = [], []
-    for words in readings(text, lexicon.language, lexicon):
-        try:
-            check(words, lexicon)
-            passed.append(words)
-        except InputError as error:
-            causes.append(error.cause)
-    if not passed:
-        raise InputError(f"the query {text!r}", causes[0])
-    return passed
+            at, said = first, list[str]()
+            for place in range(len(path.slots)):
+                while place and at < len(words) - 1 and not path.accepts(place, words[at]):
+                    if not is_hesitation(words[at], language):
+                        break
+                    at += 1
+                if path.role != "lead" and path.leeway and path.leeway[place].is_number:
+                    end = ends.get(at)
+                else:
+                    end = at + 1 if at < len(words) and path.accepts(place, words[at]) else None
+                if end is None:
+                    break
+                said, at = [*said, *words[at:end]], end
+            else:
+                is_whole = path.role != "lead" and not (path.has_figures and inside & {first, at})
+                is_whole &= not (path.has_number_slot and is_article(said))
+                yield TextMatch(first, at, path, tuple(said), is_whole)

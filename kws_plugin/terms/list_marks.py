@@ -11,6 +11,7 @@ from kws_plugin.errors import InputError
 
 log = logging.getLogger(__name__)
 QUOTED = re.compile(r'"[^"]*"|“[^”]*”')
+_KEPT_WHOLE = re.compile(rf"{QUOTED.pattern}|[(\[][^,;]*\|[^,;]*[)\]]|\\.")  # and a pattern's alternatives
 BULLET = re.compile(r"[-–—*+•·◦▪](?:\s+\[[ xX]\])?(?:\s+|$)|[•·◦▪]")
 NUMBERING = re.compile(  # but not "(800) 555-0199" or "10 - 20"
     r"(?!\(\d{3}\) ?\d)(?:\(?\d{1,6}\)|\d{1,6}(?:[.:]| [-–](?! \d))|\(?[a-z]\))(?:\s+|$)"
@@ -34,6 +35,7 @@ class Row(NamedTuple):
     id: str  # may be empty
     term: str
     threshold: float | None = None
+    forms: bool = False
 
 
 def is_comment(line: str) -> bool:
@@ -112,7 +114,7 @@ def _without_settings(rows: list[Row], path: Path) -> list[Row]:
 
 
 def _items(term: str) -> list[str]:
-    hidden = QUOTED.sub(lambda quoted: "_" * len(quoted[0]), term)
+    hidden = _KEPT_WHOLE.sub(lambda quoted: "_" * len(quoted[0]), term)
     cuts = [-1, *(separator.start() for separator in _SEPARATOR.finditer(hidden)), len(term)]
     return [item for start, end in pairwise(cuts) if (item := term[start + 1 : end].strip())]
 

@@ -9,6 +9,7 @@ from kws_plugin.files.encoding import decode_text
 from kws_plugin.files.reading import MEGABYTE, is_xml, read_bytes
 from kws_plugin.files.xml import escape, parse_xml, quoteattr
 from kws_plugin.terms.learnt import LearntTerm, as_learnt
+from kws_plugin.terms.list_marks import Row
 from kws_plugin.terms.query_rows import at_most_the_limit, check_count, query_rows
 
 MAX_LIST_BYTES = 30 * MEGABYTE
@@ -21,10 +22,11 @@ class Query:
     attributes: dict[str, str] = field(default_factory=dict, compare=False)
     threshold: float | None = None  # the least score of its hits, if its list gives one
     learnt: LearntTerm | None = field(default=None, compare=False)  # if it has spoken examples
+    forms: bool = False  # each word is taken in all its inflections
 
     @property
     def term(self) -> LearntTerm:
-        return as_learnt(self.learnt or self.text)
+        return as_learnt(self.learnt or self.text, self.forms)
 
 
 def numbered(texts: Iterable[str], first: int = 1) -> list[Query]:
@@ -38,16 +40,25 @@ def read_queries(path: Path) -> list[Query]:
     rows = at_most_the_limit(query_rows(decode_text(data, path), path), path)
     if not rows:
         raise InputError(path, "there are no queries")
-    thresholds: dict[str, float | None] = {}
+    firsts: dict[str, Row] = {}
     for row in rows:
-        if thresholds.setdefault(row.term, row.threshold) != row.threshold:
-            raise InputError(path, f"{row.term!r} is listed before with another threshold", row.line)
+        for name in ("threshold", "forms"):
+            if getattr(firsts.setdefault(row.term, row), name) != getattr(row, name):
+                other = "another threshold" if name == "threshold" else "other forms"
+                raise InputError(path, f"{row.term!r} is listed before with {other}", row.line)
     if not any(row.id for row in rows):
-        return [replace(query, threshold=thresholds[query.text]) for query in numbered(thresholds)]
+        return [
+            replace(q, threshold=firsts[q.text].threshold, forms=firsts[q.text].forms)
+            for q in numbered(firsts)
+        ]
     queries: dict[str, Query] = {}
-    for line, name, term, threshold in rows:
-        if not name or queries.setdefault(name, Query(name, term, threshold=threshold)).text != term:
+    for line, name, term, threshold, forms in rows:
+        if not name:
             raise InputError(path, "other terms have an id, so this one needs one of its own", line)
+        if (
+            first := queries.setdefault(name, Query(name, term, threshold=threshold, forms=forms)).text
+        ) != term:
+            raise InputError(path, f"the id {name!r} is repeated: it is that of {first!r} too", line)
     return list(queries.values())
 
 

@@ -17,6 +17,8 @@ _ID = re.compile(r"\S*\d")
 _TERM_HEADER = re.compile(r"query|queries|terme?s?|keywords?|kwtext", re.IGNORECASE)
 _ID_HEADER = re.compile(r"(kw_?)?id", re.IGNORECASE)
 _THRESHOLD_HEADER = re.compile(r"thresholds?|seuils?", re.IGNORECASE)
+_FORMS_HEADER = re.compile(r"forme?s", re.IGNORECASE)
+_YES, _NO = "yes y true 1 x oui o vrai on ✓", "no n false 0 non faux off -"
 _TITLE_ROWS = 8  # at most, above a header
 
 
@@ -28,8 +30,8 @@ def query_rows(text: str, path: Path) -> Iterator[Row]:
         rows = _cells(text, separator, path)
         with suppress(InputError):  # its quotes may not fit this separator
             header = _header(rows) or []
-            names = [_column(header, name) for name in (_ID_HEADER, _THRESHOLD_HEADER)]
-            if header and (is_table or names != [None, None]):
+            names = [_column(header, name) for name in (_ID_HEADER, _THRESHOLD_HEADER, _FORMS_HEADER)]
+            if header and (is_table or set(names) != {None}):
                 return _named_columns(header, rows, separator, path)
     # In a list that only has that suffix, a comma is part of a term.
     lines = [QUOTED.sub("", line) for line in text[:100_000].splitlines()[:1000] if line.strip()]
@@ -94,15 +96,24 @@ def _named_columns(
     header: list[str], rows: Iterator[tuple[int, list[str]]], separator: str, path: Path
 ) -> Iterator[Row]:
     term, key, least = _column(header) or 0, _column(header, _ID_HEADER), _column(header, _THRESHOLD_HEADER)
+    forms = _column(header, _FORMS_HEADER)
     for line, cells in rows:
-        if least is not None and "".join(cells[len(header) :]).strip():
+        if {least, forms} != {None} and "".join(cells[len(header) :]).strip():
             raise InputError(
                 path, f"there are more cells than headings; quote any that has {separator!r}", line
             )
         cells = [*map(str.strip, [separator.join(cells)] if len(header) == 1 else cells + [""] * len(header))]
         if cells[term] and not (is_comment(cells[0]) and not any(cells[1:])):
             threshold = None if least is None else _threshold(unquoted(cells[least]), path, line)
-            yield Row(line, "" if key is None else cells[key], unquoted(cells[term]), threshold)
+            has_forms = forms is not None and _is_yes(unquoted(cells[forms]), path, line)
+            yield Row(line, "" if key is None else cells[key], unquoted(cells[term]), threshold, has_forms)
+
+
+def _is_yes(cell: str, path: Path, line: int) -> bool:
+    word = cell.lower().removesuffix(".0").removesuffix(",0")
+    if word and word not in f"{_YES} {_NO}".split():
+        raise InputError(path, f"forms should be yes, no or empty, not {cell!r}", line)
+    return word in _YES.split()
 
 
 def _threshold(cell: str, path: Path, line: int) -> float | None:

@@ -27,10 +27,7 @@ def readings(text: str, language: Language, lexicon: Lexicon | None = None) -> l
     With a `lexicon`, a word that it lacks takes the accents that it has there, and a word that a user gave
     a pronunciation is also read as a word. Raises `InputError` if the term is empty or too long.
     """
-    if len(text) > MAX_CHARACTERS:
-        raise InputError(
-            f"the query {text[:40]!r}...", f"it is over the limit of {MAX_CHARACTERS} characters"
-        )
+    check_length(text)
     found = _readings(text, language, frozenset(lexicon.respellings if lexicon else ()))
     if lexicon:
         # Capitals often go without their accents, even where that makes another word.
@@ -41,6 +38,13 @@ def readings(text: str, language: Language, lexicon: Lexicon | None = None) -> l
         cause = f"it is over the limit of {limit} {unit}" if found else "there is nothing to pronounce"
         raise InputError(f"the query {text!r}", cause)
     return short[:MAX_READINGS]
+
+
+def check_length(text: str) -> None:
+    if len(text) > MAX_CHARACTERS:
+        raise InputError(
+            f"the query {text[:40]!r}...", f"it is over the limit of {MAX_CHARACTERS} characters"
+        )
 
 
 def spoken_term(text: str, language: Language) -> Reading:

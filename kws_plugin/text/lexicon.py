@@ -42,10 +42,32 @@ class Lexicon:
         if known and not (even_if_known and word.isascii()):
             return known
         plain = without_accents(word)
-        others = (self.extends or self)._accented.get(plain, [])
+        others = self.accented(plain)
         # Outside English, an accent that was typed is meant: "marché" is not "marche".
         is_loan = self.language == "en" and plain != word and plain in self.entries
         return known + [plain] * is_loan + (others if plain == word else []) or [word]
+
+    def accented(self, plain: str) -> list[str]:
+        """The entries that have these letters, with accents."""
+        return (self.extends or self)._accented.get(plain, [])
+
+    def said_as(self, phones: Pronunciation) -> list[str]:
+        """The entries whose usual pronunciation this is."""
+        return (self.extends or self)._by_sound.get(phones, [])
+
+    @cached_property
+    def by_letters(self) -> list[tuple[str, str]]:
+        """Each entry without its accents and with them, sorted."""
+        if self.extends:
+            return self.extends.by_letters
+        return sorted((word if word.isascii() else without_accents(word), word) for word in self.entries)
+
+    @cached_property
+    def _by_sound(self) -> dict[Pronunciation, list[str]]:
+        words: dict[Pronunciation, list[str]] = {}
+        for word, variants in self.entries.items():
+            words.setdefault(variants[0], []).append(word)
+        return words
 
     @cached_property
     def _accented(self) -> dict[str, list[str]]:

@@ -38,6 +38,7 @@ _TYPOGRAPHY = str.maketrans(
 _ALREADY_NORMAL_ENGLISH = re.compile(r"[a-z' ]*")
 WORD = re.compile(r"[^\W\d_]+(?:'[^\W\d_]+)*'?")
 _DIGIT = re.compile("[0-9]")
+ELIDED = re.compile(r"(?:\b(?:[cdjlmnst]|\w*qu)['’]|\w-)$", re.IGNORECASE)
 _ELISION = re.compile(r"(?:[cdjlmnsty]|(?:jus|lors|puis|quel|quoi)?qu)'", re.IGNORECASE)
 MARKED_ACRONYM = re.compile(r"(?<!\S)([!_])([A-Z]{2,})\b")
 _FRENCH_MONSIEUR = re.compile(r"(?<![\w.])M\. (?=[A-ZÉ][a-zé])")
@@ -88,6 +89,11 @@ def _with_figures_read(text: str, language: Language) -> str:
     return " ".join([*parts, text[position:]])
 
 
+def joined_words(words: Iterable[str]) -> str:
+    """With no space after an elision or a hyphen, as in "l'hôpital"."""
+    return "".join(word if ELIDED.search(word) else f"{word} " for word in words if word).rstrip()
+
+
 def plain_typography(text: str) -> str:
     return unicodedata.normalize("NFKC", text.translate(_TYPOGRAPHY))
 
@@ -112,8 +118,12 @@ def is_fragment(word: str) -> bool:
     return word.startswith("-") or word.endswith("-")
 
 
+def hesitations(language: Language) -> frozenset[str]:
+    return _CONVENTIONS[language].hesitations if language in _CONVENTIONS else frozenset()
+
+
 def is_hesitation(word: str, language: Language) -> bool:
-    return language in _CONVENTIONS and word in _CONVENTIONS[language].hesitations
+    return word in hesitations(language)
 
 
 def guess_language(texts: Iterable[str]) -> Language:

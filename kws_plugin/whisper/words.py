@@ -109,6 +109,7 @@ def nearest_match(words: Sequence[Word], candidate: Candidate) -> Match | None:
     matches = [
         match(spoken[one.first][0], spoken[one.end - 1][0] + 1, one.reading, 0, True)
         for one in (candidate.graph.matches(text) if candidate.graph else ())
+        if one.path.role == "lead" or not one.path.has_number_slot
     ]
     # A user who gives a word's sounds does not know how Whisper would spell it.
     free = _FARTHEST_RESPELLING * len(wanted[0]) if lexicon.respellings.keys() & set(candidate.words) else -1
@@ -125,7 +126,11 @@ def nearest_match(words: Sequence[Word], candidate: Candidate) -> Match | None:
                     matches.append(match(first, end, candidate.words, 0, True))
                     break
     return min(
-        matches, key=lambda m: (m.edits / m.phones + m.offset / 2 + 0.1 * (not m.is_exact), m.end - m.first)
+        matches,
+        key=lambda m: (
+            m.edits / m.phones + m.offset / 2 + 0.1 * (not m.is_exact),
+            (m.end - m.first) * (-1 if m.is_exact and m.heard != candidate.words else 1),
+        ),
     )
 
 

@@ -76,7 +76,9 @@ class Grounding:
         )
         for passage, start, end, own in zip(said, steady.astype(int).tolist(), ends, starts, strict=True):
             start, most = max(start, free), max(map(len, [*passage.readings, *passage.rivals]))
-            place = self._place(passage, start, start + int(np.clip(end - own, max(most, 5), _LONGEST_WORD * most)))
+            place = self._place(
+                passage, start, start + int(np.clip(end - own, max(most, 5), _LONGEST_WORD * most))
+            )
             free = place.best[-1].start + 1
             yield place
 

@@ -10,7 +10,7 @@ from kws_plugin.errors import InputError
 
 
 class GrowingIndex:
-    """It is made with `model` if need be. Its model is loaded once, and others may write between additions."""
+    """It is made with `model` if need be, which is loaded once. Others may write between additions."""
 
     def __init__(self, path: Path, model: str) -> None:
         self.path, self._load = path, lru_cache(1)(load_indexer)

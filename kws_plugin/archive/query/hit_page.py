@@ -130,7 +130,7 @@ class ListeningPage:
         cells = (
             button,
             f"{hit.score:.2f}",
-            f"{before} <mark>{escape(hit.query)}</mark> {after}",
+            f"{before} <mark>{escape(hit.heard or hit.query)}</mark> {after}",
             f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}",
             hit.channel,
             f'<span title="{escape(hit.file)}">{escape(Path(hit.file).name)}</span>',

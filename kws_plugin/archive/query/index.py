@@ -78,20 +78,30 @@ class Index(Catalogue):
         threshold: float | None = None,
         pronunciations: Mapping[str, str] | None = None,
         verify: bool = False,
+        forms: bool = False,
+        per_term: bool = False,
     ) -> list[ArchiveHit]:
         """All that may be the query, in any of its usual readings, best first.
 
         Args:
             query: a word or a phrase, as typed, or a term that `learn_term` gave.
             method: `auto` reads the word index alone if that has a likely hit, and otherwise both. In up
-                to 50 hours with Whisper's text, it always reads both.
-            threshold: the least score of an accepted hit, from 0 to 1; by default the term gets its own.
+                to 50 hours, it always reads both.
+            threshold: the least score of an accepted hit, from 0 to 1; by default the model's.
             pronunciations: by word, a spelling that sounds right, or phones between slashes.
             verify: listen again to up to 20 unsure hits in each index, with its Whisper. Where the audio
                 is gone, a warning is logged and the index's score stands.
+            forms: take each word of the query in all its inflections.
+            per_term: without a `threshold`, give the term the one that is best for NIST's ATWV.
         """
         return self.ranking(
-            query, method=method, threshold=threshold, pronunciations=pronunciations, verify=verify
+            query,
+            method=method,
+            threshold=threshold,
+            pronunciations=pronunciations,
+            verify=verify,
+            forms=forms,
+            per_term=per_term,
         ).hits
 
     def ranking(
@@ -102,19 +112,23 @@ class Index(Catalogue):
         threshold: float | None = None,
         pronunciations: Mapping[str, str] | None = None,
         verify: bool = False,
+        forms: bool = False,
+        per_term: bool = False,
     ) -> Ranking:
         """What `search` gives, as `hits`, and the `threshold` that decided them.
 
         Args:
-            query, method, threshold, pronunciations, verify: as for `search`.
+            query, method, threshold, pronunciations, verify, forms, per_term: as for `search`.
         """
-        asked = as_learnt(query)
+        asked = as_learnt(query, forms)
         graphs = [file.graph(asked, pronunciations or {}) for file in self._files]
         with self._reading() as parts:
             found = _scored(parts, graphs, method)
         if verify:
             self._verify(graphs, parts, found)
-        if threshold is None:
+        if threshold is None and not per_term:
+            threshold = parts[0].searcher.tuning.threshold
+        elif threshold is None:
             least_best = max(part.searcher.tuning.least_best_score for part in parts)
             scores = np.concatenate([scored.scores for scored in found])
             # Some doubt about what examples say lowers all the scores, and must not push them all under.
@@ -196,8 +210,7 @@ def _scored(
 
     if method != "auto":
         return by(method)
-    has_text = any(part.searcher.reader.has_text for part in parts)
-    is_quick = has_text and sum(part.seconds for part in parts) <= _QUICK_SECONDS
+    is_quick = sum(part.seconds for part in parts) <= _QUICK_SECONDS
     if (
         all(part.searcher.has_words(graph) for part, graph in zip(parts, graphs, strict=True))
         and not is_quick

@@ -11,7 +11,8 @@ from kws_plugin.archive.store.moves import moved_with_index
 from kws_plugin.archive.store.reader import Reader
 from kws_plugin.archive.store.recordings import read_recordings
 from kws_plugin.errors import InputError
-from kws_plugin.terms.graph import TermGraph, term_graph
+from kws_plugin.terms.compiling import term_graph
+from kws_plugin.terms.graph import TermGraph
 from kws_plugin.terms.learnt import LearntTerm
 from kws_plugin.terms.pronunciations import merged, with_pronunciations
 from kws_plugin.text.lexicon import Lexicon

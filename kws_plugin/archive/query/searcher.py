@@ -1,6 +1,6 @@
 """Word, phone and fused search of an index as it is at one moment."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -8,6 +8,8 @@ import numpy as np
 
 from kws_plugin.archive.hit import ArchiveHit
 from kws_plugin.archive.query.fusion import fused
+from kws_plugin.archive.query.numbers import whole_numbers
+from kws_plugin.archive.query.slots import Heard, sounded
 from kws_plugin.archive.query.text_fusion import find_in_text
 from kws_plugin.archive.query.unit_search import search_units
 from kws_plugin.archive.query.word_search import Found, search_words
@@ -19,6 +21,7 @@ from kws_plugin.detect.scorer import LEAST_LISTED_SCORE, for_any_features, proba
 from kws_plugin.models.archive_tuning import ArchiveTuning
 from kws_plugin.terms.graph import TermGraph, WordPath
 from kws_plugin.text.lexicon import Lexicon
+from kws_plugin.text.normalise import joined_words
 
 Method = Literal["word", "phone", "fused"]
 
@@ -31,6 +34,7 @@ class Scored(NamedTuple):
     scores: np.ndarray  # probabilities
     rows: np.ndarray  # among all that was found, path after path
     paths: np.ndarray  # the number of each one's
+    heard: np.ndarray  # the words that matched, as text
 
     def where(self, kept: np.ndarray) -> "Scored":
         return Scored(*(column[kept] for column in self))
@@ -42,15 +46,17 @@ def edit_costs(tuning: ArchiveTuning, units: int) -> alignment.EditCosts:
     return alignment.uniform_costs(units, tuning.edit_cost)
 
 
-def scored(readings: Sequence[Found], weights: dict[str, float], factors: Sequence[float] = ()) -> Scored:
-    """The best of each group that overlaps, whichever reading found it. `factors` scale their scores."""
-    columns = ((found.starts, found.ends, probabilities(weights, found.features)) for found in readings)
-    starts, ends, scores = map(np.concatenate, zip(*columns, strict=True))
-    numbers = np.repeat(np.arange(len(readings)), [len(found.starts) for found in readings])
-    scores = scores * np.array(factors)[numbers] if factors else scores
-    return Scored(starts, ends, scores, np.arange(len(starts)), numbers).where(
-        distinct(starts, ends, -scores)
-    )
+def scored(parts: Sequence[Found], scores: Sequence[np.ndarray]) -> Scored:
+    """The best of each occurrence, whichever part found it."""
+    starts, ends = (np.concatenate([found[edge] for found in parts]) for edge in (0, 1))
+    numbers, merits = np.repeat(np.arange(len(parts)), list(map(len, scores))), np.concatenate(scores)
+    every = Scored(starts, ends, merits, np.arange(len(starts)), numbers, np.full(len(starts), "", object))
+    return every.where(distinct(starts, ends, -merits))
+
+
+def weighed(found: Found, weights: dict[str, float]) -> np.ndarray:
+    """An index keeps the weights that it was made with, so it outlives new features."""
+    return probabilities(for_any_features(weights), found.features)
 
 
 @dataclass(frozen=True)
@@ -62,27 +68,66 @@ class Searcher:
     best_only: bool = False  # the best words and units alone, to compare with the lattices
 
     def search(self, graph: TermGraph, method: Method) -> Scored:
+        parts, scores, sources = [], [], list[tuple[int, Heard, str]]()
         with self.reader.plain_errors():
-            found = [self.find(path, graph.lexicon, method) for path in graph.paths]
-            return scored(
-                found, for_any_features(self.tuning.weights[method]), [path.weight for path in graph.paths]
-            )
+            for number, path, own in self._searches(graph, method):
+                sources.append((number, Heard(), joined_words(path.likeliest)))
+                parts.append(self.find(path, graph.lexicon, own, sources[-1][1]))
+                scores.append(path.weight * weighed(parts[-1], self.tuning.weights[own]))
+            found = scored(parts, scores)
+            origins = map(sources.__getitem__, found.paths.tolist())
+            found.heard[:] = [
+                heard.get(t, usual)
+                for (_, heard, usual), t in zip(origins, found.starts.tolist(), strict=True)
+            ]
+            found = found._replace(paths=np.array([number for number, *_ in sources])[found.paths])
+            return self._whole(graph, found) if graph.has_figures else found
+
+    def _searches(self, graph: TermGraph, method: Method) -> Iterator[tuple[int, WordPath, Method]]:
+        """All of a path's words are looked up at once, and each of its other sounds is searched for apart."""
+        for number, path in enumerate(graph.paths):
+            if path.role == "said":
+                yield number, path, method
+                by_stem = self.reader.has_text and method == "fused"
+                for words in (
+                    sounded(path, self.alphabet, graph.lexicon, by_stem)[1:] if method != "word" else ()
+                ):
+                    yield (
+                        number,
+                        WordPath.of(words, path.written, path.weight)._replace(has_figures=path.has_figures),
+                        method,
+                    )
+            elif path.role == "lead" or not (path.has_number_slot or method == "phone"):
+                yield number, path, "word"
+
+    def _whole(self, graph: TermGraph, found: Scored) -> Scored:
+        found = found.where(found.scores >= LEAST_LISTED_SCORE)
+        kept = whole_numbers(self.reader, self.alphabet, graph, found.starts, found.ends, found.scores)
+        found = found.where(np.array([row for row, *_ in kept], int))
+        for row, (_, said, score) in enumerate(kept):
+            if said:
+                found.starts[row], found.ends[row], found.scores[row] = said.start, said.end, score
+                found.heard[row] = joined_words(said.words)
+        return found
 
     def has_words(self, graph: TermGraph) -> bool:
         """Whether the word index can hold every reading."""
-        said = {word for path in graph.paths for word in path.likeliest}
+        said = {word for path in graph.listened for word in path.likeliest}
         return said <= self.alphabet.word_ids.keys() and said.isdisjoint(graph.lexicon.respellings)
 
-    def find(self, path: WordPath, lexicon: Lexicon, method: Method) -> Found:
+    def find(self, path: WordPath, lexicon: Lexicon, method: Method, heard: Heard) -> Found:
         reader, alphabet, words = self.reader, self.alphabet, path.likeliest
         if reader.has_text and method != "phone":
             return find_in_text(
-                reader, alphabet, words, lexicon, self.costs, method == "fused", self.best_only
+                reader, alphabet, path, lexicon, self.costs, method == "fused", self.best_only, heard
             )
         is_known = all(word in alphabet.word_ids for word in words)
-        units, no_word = len(alphabet.spell(words, lexicon)[0]), [0]
-        ids = [alphabet.word_ids[word] for word in words] if is_known and method != "phone" else no_word
-        found = search_words(reader, alphabet, ids, self.best_only)
+        units = sum(len((alphabet.spell_word(word, lexicon) or [[0]])[0]) for word in words) + bool(
+            alphabet.separator
+        )
+        found = search_words(
+            reader, alphabet, WordPath.of([""]) if method == "phone" else path, heard, self.best_only
+        )
         if method != "word":
             by_units = search_units(
                 reader, alphabet, words, lexicon, self.costs, self.tuning.edit_cost, self.best_only
@@ -105,4 +150,7 @@ class Searcher:
         columns = (tracks.channels[track], starts, ends, scores.round(6), scores >= threshold)
         channels, *rest = (column[order].tolist() for column in columns)
         files = map(tracks.files.__getitem__, track[order].tolist())
-        return list(map(ArchiveHit._make, zip(files, channels, [query] * len(order), *rest, strict=True)))
+        hits = list(map(ArchiveHit._make, zip(files, channels, [query] * len(order), *rest, strict=True)))
+        for hit, heard in zip(hits, listed.heard[order].tolist(), strict=True):
+            hit.heard = heard
+        return hits

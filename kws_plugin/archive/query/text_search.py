@@ -5,7 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from kws_plugin.acoustic.graph import Spelling
+from kws_plugin.acoustic.model import LONGEST_SILENCE_SECONDS
+from kws_plugin.archive.query.slots import Heard, SlotPostings, merged, note_heard, slot_words
 from kws_plugin.archive.query.word_search import Found
+from kws_plugin.archive.store.alphabet import Alphabet
+from kws_plugin.archive.store.entry import TICK_SECONDS
 from kws_plugin.archive.store.packing import (
     FIRST_TEXT_KEY,
     MISFIT_STEP,
@@ -18,40 +22,95 @@ from kws_plugin.archive.store.reader import Reader
 from kws_plugin.compiled import compiled
 from kws_plugin.detect.alignment import EditCosts
 from kws_plugin.detect.phone_match import edit_table
+from kws_plugin.terms.graph import WordPath
+from kws_plugin.terms.number_words import LONGEST_DICTATED_PAUSE
+from kws_plugin.text.lexicon import Lexicon
+from kws_plugin.text.normalise import hesitations
 
 _LONGEST_LINK = 255
 _REACH_TICKS, _LONGEST_WORD_TICKS = 8, 50
 _SHORT_PAUSE, _LONGEST_PAUSE = 20, 50  # ticks without a unit, which the edges of two words add to
+_LONGEST_SILENCE, _DICTATED_PAUSE = (
+    round(s / TICK_SECONDS) for s in (LONGEST_SILENCE_SECONDS, LONGEST_DICTATED_PAUSE)
+)
+_FAINT_TICKS = 6  # into a pause, a faint unit is no longer the edge of a word
 _COMPARED = (
     "start", "end", "no_text", "cost", "worst_word", "wrong_words", "least_odds", "most_odds", "misfit",
     "misspelt", "skipped", "pause",
 )  # fmt: skip
 
 
-def search_text(reader: Reader, words: Sequence[str], units: Sequence[int], best_only: bool = False) -> Found:
-    """A phrase is as sure as its weakest word. `units` is how many each word has."""
-    numbers = list(map(reader.word_number, words))
-    lists = [reader.postings(FIRST_TEXT_KEY + number * all(numbers)) for number in numbers]
-    lists = [postings[is_best(postings)] for postings in lists] if best_only else lists
+def search_text(
+    reader: Reader,
+    alphabet: Alphabet,
+    path: WordPath,
+    lexicon: Lexicon,
+    heard: Heard,
+    best_only: bool = False,
+) -> Found:
+    """A phrase is as sure as its weakest word."""
+
+    def postings(words: list[str]) -> SlotPostings:
+        keys = [FIRST_TEXT_KEY + reader.vocabulary[word] for word in words] or [FIRST_TEXT_KEY]
+        return merged(list(map(reader.postings, keys)), words, best_only)
+
+    slots = [postings(slot_words(path, place, reader.vocabulary)) for place in range(len(path.slots))]
+    lists = [slot.postings for slot in slots]
+    if all(map(len, lists)) and lists[1:]:
+        hesitant = postings(sorted(hesitations(lexicon.language) & reader.vocabulary.keys())).postings
+        lists[:-1] = [_past(hesitant, _past(hesitant, own)) for own in lists[:-1]]
     rarest = min(range(len(lists)), key=lambda index: len(lists[index]))
-    chain = [lists[rarest]]
+    rows = [np.arange(len(lists[rarest]))]
     for index in [*range(rarest + 1, len(lists)), *range(rarest - 1, -1, -1)]:
         follows = index > rarest
-        chosen = _linked(lists[index], chain[-follows], follows)
-        chain = [postings[chosen >= 0] for postings in chain]
-        chain.insert(len(chain) * follows, lists[index][chosen[chosen >= 0]])
-    said = np.stack(chain)
-    misfits, pause = MISFIT_STEP * said["misfit"], said["pause"][:-1].max(axis=0, initial=0)
+        chosen = _linked(lists[index], lists[index + 1 - 2 * follows][rows[-follows]], follows)
+        rows = [own[chosen >= 0] for own in rows]
+        rows.insert(len(rows) * follows, chosen[chosen >= 0])
+    said = np.stack([own[chosen] for own, chosen in zip(lists, rows, strict=True)])
+    sizes = ([len((alphabet.spell_word(word, lexicon) or [[0]])[0]) for word in slot.words] for slot in slots)
+    units = np.stack(
+        [np.array(own, int)[s.owners[chosen]] for own, s, chosen in zip(sizes, slots, rows, strict=True)]
+    )
+    misfits, pause = MISFIT_STEP * said["misfit"], said["pause"][:-1].astype(int)
+    if path.has_figures:
+        pause *= pause > _DICTATED_PAUSE
+    for place, row in np.argwhere((pause > _SHORT_PAUSE) & (not path.has_figures)).tolist():
+        pause[place, row] *= not _is_hesitation(reader, *said[place : place + 2, row])
+    pause = pause.max(axis=0, initial=0)
     features = {
         "written": is_best(said).all(axis=0),
         "text_odds": log_odds(said).min(axis=0),
-        "misfit": misfits.sum(axis=0) / sum(units),
-        "worst_misfit": (misfits / (np.array(units)[:, None] + 1)).max(axis=0),
+        "misfit": misfits.sum(axis=0) / units.sum(axis=0),
+        "worst_misfit": (misfits / (units + 1)).max(axis=0),
         "agreement": log_odds(said, "agreement").mean(axis=0),
         "pause": _long_pause(pause),
+        "log_units": np.log(units.sum(axis=0)),
     }
     starts, ends = said["tick"][0].astype(np.int64), said["tick"][-1].astype(np.int64) + said["length"][-1]
+    note_heard(heard, starts, slots, rows)
     return Found(starts, ends, features).where(pause <= _LONGEST_PAUSE)
+
+
+def _past(hesitant: np.ndarray, postings: np.ndarray) -> np.ndarray:
+    """Each that a hesitation follows is linked to the word after that."""
+    rows = np.flatnonzero((chosen := _linked(hesitant, postings, True)) >= 0)
+    own, postings = hesitant[chosen[rows]], postings.copy()
+    link = postings["link"][rows].astype(int) + own["link"]
+    is_passed = is_best(own) & (own["link"] > 0) & (link <= _LONGEST_LINK)
+    rows, own = rows[is_passed], own[is_passed]
+    longest = np.maximum(postings["pause"][rows], own["pause"])
+    postings["link"][rows], postings["pause"][rows] = link[is_passed], longest * (longest > _LONGEST_SILENCE)
+    return postings
+
+
+def _is_hesitation(reader: Reader, word: np.void, following: np.void) -> bool:
+    """Whisper seldom writes one, but the lattice has faint units there, as it has not in a silence."""
+    start, end = (int(one["tick"]) + int(one["length"]) // 2 for one in (word, following))
+    arcs = reader.arcs(blocks_of(np.array([start]), np.array([end])).tolist())
+    ticks = arcs["tick"][(start < arcs["tick"]) & (arcs["tick"] < end)]
+    return bool(
+        np.diff([start, *ticks, end]).max() <= min(int(word["pause"]) - _FAINT_TICKS, _LONGEST_SILENCE)
+    )
 
 
 def _long_pause(ticks: np.ndarray) -> np.ndarray:

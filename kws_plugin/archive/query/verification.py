@@ -21,6 +21,7 @@ from kws_plugin.errors import InputError
 from kws_plugin.rescore.queue import RecentAudio, WindowQueue, WindowSettings
 from kws_plugin.rescore.rescorer import Candidate, Rescorer
 from kws_plugin.terms.graph import TermGraph
+from kws_plugin.text.normalise import normalise
 
 VERIFIED = "verified"  # the name of its weights
 _HOPELESS, _SURE, _MOST_HITS = 0.015, 0.9, 20
@@ -44,8 +45,11 @@ def unsure_hits(reader: Reader, graph: TermGraph, found: Scored) -> Iterator[Uns
     places = (column.tolist() for column in tracks.places(found.starts[chosen], found.ends[chosen]))
     for place, track, start, end in zip(chosen.tolist(), *places, strict=True):
         path = graph.paths[found.paths[place]]
-        if (prior := float(found.scores[place]) / path.weight) < _SURE:
-            candidate = Candidate(path.likeliest, path.written, graph.lexicon, start, end, graph=graph)
+        if (prior := float(found.scores[place]) / path.weight) < _SURE and path.role != "lead":
+            words = tuple(normalise(found.heard[place], graph.lexicon.language)) if path.leeway else ()
+            candidate = Candidate(
+                words or path.likeliest, path.written, graph.lexicon, start, end, graph=graph
+            )
             yield UnsureHit(
                 place, tracks.files[track], int(tracks.channels[track]), candidate, path.weight, prior
             )

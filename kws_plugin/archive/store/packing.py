@@ -49,7 +49,7 @@ def log_odds(postings: np.ndarray, field: str = "odds") -> np.ndarray:
     return (postings[field] >> 1) / 8 - 8
 
 
-def _packed_odds(posteriors: np.ndarray) -> np.ndarray:
+def packed_odds(posteriors: np.ndarray) -> np.ndarray:
     posteriors = posteriors.astype(float).clip(1e-6, 1 - 1e-6)
     return np.asarray(2 * np.rint(8 * (np.log(posteriors / (1 - posteriors)) + 8)).clip(0, 127))
 
@@ -81,7 +81,7 @@ def word_postings(entry: Entry, start: int) -> tuple[np.ndarray, np.ndarray]:
     """Keys and postings, for an entry that starts at this tick."""
     words, postings = entry.words, np.zeros(len(entry.words), WORD_POSTING)
     postings["tick"], postings["length"] = words["tick"] + start, words["length"].clip(1, 255)
-    postings["odds"] = _packed_odds(words["posterior"]) + words["best"]
+    postings["odds"] = packed_odds(words["posterior"]) + words["best"]
     return words["word"], postings
 
 
@@ -90,9 +90,9 @@ def text_postings(text: Text, numbers: np.ndarray, start: int) -> tuple[np.ndarr
     words, postings = text.words, np.zeros(len(text.words), TEXT_POSTING)
     postings["tick"], postings["length"] = words["tick"] + start, words["length"].clip(1, 255)
     postings["link"], postings["pause"] = words["link"] * (words["link"] < 256), words["pause"].clip(0, 255)
-    postings["odds"] = _packed_odds(words["posterior"]) + words["best"]
+    postings["odds"] = packed_odds(words["posterior"]) + words["best"]
     postings["misfit"] = np.rint(words["misfit"] / MISFIT_STEP).clip(0, 255)
-    postings["agreement"] = _packed_odds(words["agreement"])
+    postings["agreement"] = packed_odds(words["agreement"])
     return FIRST_TEXT_KEY + numbers, postings
 
 

@@ -20,7 +20,8 @@ _SCALES = table(
 _UNITS = table(  # a + marks the plural's s
     """%=percent; ¢=cent+; p=p|pence; °=degree+; °C=degree+ celsius|degree+|celsius|degree+ c
     °F=degree+ fahrenheit|degree+|fahrenheit; km=kilometer+|k|k m; m=meter+|million|m; cm=centimeter+
-    mm=millimeter+|mil; nm=nanometer+; mi=mile+; ft=feet|foot; yd=yard+; m2=square meter+; m3=cubic meter+
+    mm=millimeter+|mil; μm=micrometer+|micron+; μs=microsecond+; μl=microliter+
+    nm=nanometer+; mi=mile+; ft=feet|foot; yd=yard+; m2=square meter+; m3=cubic meter+
     km2=square kilometer+; sq ft=square feet|square foot; ha=hectare+; kg=kilogram+|kilo+|k g; g=gram+|g
     mg=milligram+|m g; mcg=microgram+; μg=microgram+; lb=pound+; lbs=pound+; oz=ounce+; l=liter+; L=liter+|l
     ml=milliliter+|m l|mil+; gal=gallon+; tsp=teaspoon+; tbsp=tablespoon+; kcal=calorie+|kilocalorie+
@@ -34,8 +35,8 @@ _UNITS = table(  # a + marks the plural's s
     mah=milliamp hour+; hp=horsepower; k=k|thousand; K=k|thousand; M=m|million; bn=billion; x=x|times"""
 )
 _MONTHS = "january february march april may june july august september october november december"
-_MONTH_NAMES = _MONTHS.split()
-_MONTH = rf"(?P<month>{month_pattern(_MONTH_NAMES, 'jan feb mar apr jun jul aug sep sept oct nov dec')})"
+MONTH_NAMES = _MONTHS.split()
+_MONTH = rf"(?P<month>{month_pattern(MONTH_NAMES, 'jan feb mar apr jun jul aug sep sept oct nov dec')})"
 _DAY = r"(?P<day>3[01]|[12]\d|0?[1-9])(?i:st|nd|rd|th)?\b(?![:.,]\d\d?\d?\b)"
 _YEAR = r"(?:,? ?(?P<year>[12]\d{3})\b)?"
 _CURRENCY = rf"(?P<currency>{any_of(_CURRENCIES)})"
@@ -132,7 +133,7 @@ def _date(day: int, month: str, year: str | None, day_first: bool) -> Ways:
 
 
 def _month(match: re.Match[str]) -> str:
-    return next(name for name in _MONTH_NAMES if name.startswith(match["month"][:3].lower()))
+    return next(name for name in MONTH_NAMES if name.startswith(match["month"][:3].lower()))
 
 
 def _named_date(match: re.Match[str]) -> Ways:
@@ -142,7 +143,7 @@ def _named_date(match: re.Match[str]) -> Ways:
 def _numeric_date(match: re.Match[str]) -> Ways:
     """1/2/2024 is read as both days that it may be, and as its figures."""
     dates = numeric_dates(match[0], month_first=True)
-    named = [_date(day, _MONTH_NAMES[month - 1], year, False) for day, month, year in dates]
+    named = [_date(day, MONTH_NAMES[month - 1], year, False) for day, month, year in dates]
     figures = [
         numbers.year(n) if len(n) == 4 else numbers.cardinal(int(n)) for n in re.findall(r"\d+", match[0])
     ]

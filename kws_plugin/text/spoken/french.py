@@ -21,6 +21,7 @@ _SCALES = table(
 _UNITS = table(
     """%=pour cent; °=degré+; °C=degré+|degré+ celsius; km=kilomètre+; m=mètre+; cm=centimètre+
     mm=millimètre+; m2=mètre+ carré+; m3=mètre+ cube+; km2=kilomètre+ carré+; ha=hectare+; t=tonne+
+    μm=micromètre+|micron+; μg=microgramme+; μs=microseconde+; μl=microlitre+
     kg=kilo+|kilogramme+; g=gramme+|g; mg=milligramme+; l=litre+; L=litre+|l; cl=centilitre+; ml=millilitre+
     km/h=kilomètre+ heure|kilomètre+ par heure|kilomètre+ à l'heure; m/s=mètre+ par seconde; h=heure+
     min=minute+; mn=minute+; s=seconde+; sec=seconde+; ms=milliseconde+; ko=kilooctet+|k o

@@ -46,7 +46,7 @@ ENGLISH = Vocabulary(
         jan.=january; feb=february; aug=august; sept=september; oct=october; nov=november; dec.=december
         wwi=world war one; wwii=world war two|w w two
         ww1=world war one; ww2=world war two; xmas=christmas
-        ph.d.=p h d; ph.d=p h d
+        μm=micrometers|microns|micrometer; μg=micrograms|microgram; ph.d.=p h d; ph.d=p h d
         w/o=without; km=kilometers|kilometer; kg=kilograms|kilos; mph=miles per hour|miles an hour|m p h"""
     ),
     before_names=table("st=saint|street; dr=doctor"),
@@ -82,7 +82,7 @@ FRENCH = Vocabulary(
         pr=professeur; mgr=monseigneur; st=saint; ste=sainte; bd=boulevard; av.=avenue|avant; apr.=après
         j.-c.=jésus christ; etc=et cetera; cie=compagnie; sté=société; vs=versus|contre; ok=ok
         c.-à-d.=c'est à dire; svp=s'il vous plaît|s v p; rdv=rendez vous; env.=environ; art.=article
-        tél=téléphone; km=kilomètres; kg=kilos|kilogrammes"""
+        μm=micromètres|microns; μg=microgrammes; tél=téléphone; km=kilomètres; kg=kilos|kilogrammes"""
     ),
     before_names=table("m.=monsieur|m"),
     short_words=_set(
