@@ -1,3 +1,4 @@
+import getpass
 import os
 import shutil
 import signal
@@ -10,6 +11,7 @@ from filelock import FileLock
 from hypothesis import settings
 
 from kws_plugin import load_model
+from kws_plugin.system import stop_signals
 from tests.support.commands import ROOT, SMALL, run
 from tests.support.icefall import Recipe
 from tests.support.speech import write_ester_and_epac
@@ -76,15 +78,16 @@ def french_prompts():
 
 def fetched_prompts(language):
     folder = ROOT / f"download/asterisk-{language}"
-    with FileLock(Path(tempfile.gettempdir(), f"kws-prompts-{os.getuid()}.lock")):
-        done = run(ROOT / "local/fetch_asterisk.sh", folder, language)
-    assert done.returncode == 0, done.stderr
+    with FileLock(Path(tempfile.gettempdir(), f"kws-prompts-{getpass.getuser()}.lock")):
+        if not folder.is_dir():
+            done = run(ROOT / "local/fetch_asterisk.sh", folder, language)
+            assert done.returncode == 0, done.stderr
     return folder
 
 
 @pytest.fixture(scope="session", autouse=True)
 def signals_reach_children():
     """Under nohup or in the background these are ignored, and a child would inherit that."""
-    for number in (signal.SIGHUP, signal.SIGINT):
+    for number in stop_signals():
         if signal.getsignal(number) == signal.SIG_IGN:
             signal.signal(number, lambda *_: None)

@@ -17,8 +17,8 @@ _WORTH_WHISPER = 120.0  # a source this long is put to it, if the networks know 
 # Most speech is soon heard clearly enough: so many seconds, and the most confusion.
 _CLEAR = {"en": ((2.4, 0.55), (4.8, 0.68)), "fr": ((2.4, 0.45), (4.8, 0.55))}
 _COMPARED = 4.8
-_STEPS = ((_COMPARED, 0.1), (9.6, 0.03), (16.0, 0.0))  # the fewer the seconds, the more cautious
-_GARBLED, _SPEECH = 1.0, 1.45  # confusions
+_STEPS = ((_COMPARED, 0.1), (9.6, 0.04), (16.0, 0.0))  # the fewer the seconds, the more cautious
+_MISREAD, _GARBLED, _SPEECH = 0.8, 1.0, 1.45  # confusions
 _STEADY = 2.0  # the loud frames of a hum or a hiss have under this many times the power of its quiet ones
 _MOST_SUSPECT_WINDOWS = 3
 
@@ -104,7 +104,7 @@ class Doubter:
         return self._of_language(sound, english, french) if confusion < _SPEECH else None
 
     def _of_encoding(self, block: np.ndarray, confusion: float) -> str | None:
-        if not self._encoding:
+        if not self._encoding or confusion < _MISREAD:
             return None
         taken = f"it is read as {self._encoding} at {self._rate} Hz"
         if better := better_encoding(block, self._rate, self._encoding, self._ear, confusion):

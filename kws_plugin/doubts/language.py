@@ -8,7 +8,7 @@ from kws_plugin.doubts.probe import Clarity
 
 # The lean is the English network's confusion less the French one's. On tuning speech it is -0.4 for English,
 # -0.1 for learners' English, 0.2 for other languages, and 0.45 for French.
-_SURELY_ENGLISH, _SURELY_FRENCH = 0.05, 0.33
+_SURELY_ENGLISH, _SURELY_FRENCH = 0.12, 0.28
 _NOT_ENGLISH, _NOT_FRENCH = 0.15, 0.1  # with no Whisper; but by a margin, over the root of the phones heard
 _MARGIN = 1.7
 _CLEAR, _SPOKEN = 0.75, 1.1  # the most confusion of the network that is believed

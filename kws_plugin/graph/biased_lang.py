@@ -65,7 +65,7 @@ def write_biased_lang(
         lang.write(folder)
         if (speller.folder / PIECES).exists():
             shutil.copyfile(speller.folder / PIECES, folder / PIECES)
-        with (folder / GRAMMAR).open("w") as stream:
+        with (folder / GRAMMAR).open("w", encoding="utf-8") as stream:
             stream.writelines(text_lines(grammar))
         log.info("G has %d states and %d arcs; composing", len(grammar.finals), len(grammar.arcs))
         lg = compose_lg(lang, grammar)

@@ -30,7 +30,7 @@ def document(title: str, body: str) -> str:
     return (
         f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><title>{title}</title>'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<style>{files(__package__).joinpath('style.css').read_text()}</style></head><body>\n{body}\n</body></html>\n"
+        f"<style>{files(__package__).joinpath('style.css').read_text('utf-8')}</style></head><body>\n{body}\n</body></html>\n"
     )
 
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import av
 
+from kws_plugin.system import survive_closed_sockets
 from tests.support.calls import RATE
 
 
@@ -20,6 +21,10 @@ from tests.support.calls import RATE
 def serving(handler, port=0, tls=None):
     class Server(socketserver.ThreadingTCPServer):
         daemon_threads = allow_reuse_address = True
+
+        def serve_forever(self, poll_interval):
+            survive_closed_sockets()  # a command in this process asks to die of them
+            super().serve_forever(poll_interval)
 
         def handle_error(self, *_):  # clients hang up
             pass

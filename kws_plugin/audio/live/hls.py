@@ -114,9 +114,16 @@ class HlsReader:
                 if failures >= _MOST_FAILURES or (failures and index == len(segments) - 1):
                     raise
                 continue
-            ahead = None if playlist.is_ended and not is_restart else sum(s.seconds for s in segments[index:])
+            # The segment that is being made is half done, on average.
+            ahead = sum(one.seconds for one in segments[index:]) + segments[-1].seconds / 2
+            is_live = is_restart or not playlist.is_ended
             yield from self._lay(
-                segment, data, itertools.chain([first], sounds), first.stamp, ahead, is_restart
+                segment,
+                data,
+                itertools.chain([first], sounds),
+                first.stamp,
+                ahead if is_live else None,
+                is_restart,
             )
             is_restart, failures = False, 0
         if self._skipped and not self._seconds:
@@ -158,7 +165,7 @@ class HlsReader:
         ahead: float | None,
         is_restart: bool,
     ) -> Iterator[Piece]:
-        """`ahead` is how long a live playlist lasts from this segment's start."""
+        """`ahead` is how long ago a live stream was at this segment's start, by its playlist."""
         heard, last = self._heard, self._mark.last if self._mark else None
         by_clock = None if ahead is None else self._loaded - self._zero - ahead - self._seconds
         skipped = [one for one, _ in self._skipped]

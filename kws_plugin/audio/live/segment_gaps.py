@@ -45,7 +45,9 @@ def gap_before(
     """
     listed, clock = sum(one.seconds for one in skipped), max(by_clock or 0.0, 0.0)
     if last is None:
-        return Gap(max(clock, listed), f"the stream started again; {_ESTIMATED}" if by_clock else "")
+        return Gap(
+            max(clock, listed), f"the stream started again; {_ESTIMATED}" if by_clock is not None else ""
+        )
     unlisted = max(
         0, segment.number - last.segment.number - 1 - len(skipped)
     )  # they left the playlist unseen
