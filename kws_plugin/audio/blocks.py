@@ -1,9 +1,30 @@
 """Chunks of any size and rate, as blocks that do not depend on how the chunks were cut."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import soxr
+
+from kws_plugin.errors import InputError
+
+_JOINED_SECONDS = 4
+
+
+def joined(blocks: Iterable[np.ndarray], rate: int) -> Iterator[np.ndarray]:
+    """A few seconds at a time, which costs less than a codec's frames one by one. None is empty."""
+    held, count = [], 0
+    try:
+        for block in blocks:
+            held.append(block)
+            if (count := count + len(block)) >= _JOINED_SECONDS * rate:
+                yield np.concatenate(held)
+                held, count = [], 0
+    except InputError:
+        if count:
+            yield np.concatenate(held)
+        raise
+    if count:
+        yield np.concatenate(held)
 
 
 class Blocker:

@@ -1,10 +1,13 @@
 """Channels that carry the same sound, at any gain, as those of most podcasts do. One search serves all."""
 
+import itertools
 from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+
+from kws_plugin.audio.blocks import joined
 
 # In seconds. A channel is searched from well before it differs, since a term may have begun, and until well
 # after. Frames are a whole number of the search's blocks.
@@ -123,7 +126,7 @@ def without_copies(blocks: Iterable[np.ndarray], rate: int, channels: int) -> It
         return
     copies, done, frame = Copies(rate, channels), 0, round(_FRAME * rate)
     held = np.zeros((0, channels), np.float32)
-    for block in _in_seconds(blocks, rate, channels):
+    for block in itertools.chain(joined(blocks, rate), [held]):
         ended = not len(block)
         held = np.concatenate([held, np.zeros_like(block)])
         for channel, start, samples, _ in copies.push(block, ended):
@@ -149,16 +152,3 @@ def _correlations(samples: np.ndarray, channel: int, rate: int) -> np.ndarray:
     products = np.fft.irfft(spectra * spectra[:, [channel]].conj(), size, axis=0)[np.arange(-reach, reach)]
     sizes = np.linalg.norm(samples, axis=0)
     return np.asarray(np.abs(products).max(axis=0) / np.maximum(sizes * sizes[channel], 1e-200))
-
-
-def _in_seconds(blocks: Iterable[np.ndarray], rate: int, channels: int) -> Iterator[np.ndarray]:
-    """Joined to last a few seconds each; and then an empty one."""
-    held, count = [np.zeros((0, channels), np.float32)], 0
-    for block in blocks:
-        held.append(block)
-        if (count := count + len(block)) >= 4 * rate:
-            yield np.concatenate(held)
-            held, count = held[:1], 0
-    if count:
-        yield np.concatenate(held)
-    yield held[0]

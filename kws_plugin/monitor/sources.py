@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from itertools import takewhile
 from pathlib import Path
 
+from kws_plugin.audio.blocks import joined
 from kws_plugin.audio.formats import RawFormat, completed
 from kws_plugin.audio.live.microphone import open_microphone
 from kws_plugin.audio.live.pipes import open_pipe
@@ -40,7 +41,7 @@ def refusals(arguments: Iterable[str], raw: RawFormat | None) -> list[InputError
     return refusals_of_all(map(Path, arguments), raw)
 
 
-def microphone(device: str | None, patience: float = 3600) -> Source:
+def microphone(device: str | None, patience: float) -> Source:
     return Source(MICROPHONE, lambda stop: open_microphone(device, stop, patience), is_live=True)
 
 
@@ -97,4 +98,4 @@ def _standard_input(raw: RawFormat | None, stop: threading.Event) -> Audio:
 
 
 def _until(stop: threading.Event, audio: Audio) -> Audio:
-    return replace(audio, blocks=takewhile(lambda _: not stop.is_set(), audio.blocks))
+    return replace(audio, blocks=takewhile(lambda _: not stop.is_set(), joined(audio.blocks, audio.rate)))

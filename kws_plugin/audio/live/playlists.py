@@ -12,7 +12,8 @@ from kws_plugin.errors import InputError
 from kws_plugin.files.reading import MEGABYTE
 
 LONGEST_PLAYLIST = 20 * MEGABYTE
-_LIST_START = re.compile(rb"(\xef\xbb\xbf)?\s*(#(?!!AMR)[ -~]|\[playlist|[a-z]{4,5}://)|\x1f\x8b\x08", re.I)
+_LIST_START = re.compile(rb"(\xef\xbb\xbf)?\s*(#|\[playlist|[a-z]{4,5}://)", re.IGNORECASE)
+_NOT_TEXT, _GZIP = re.compile(rb"[\0-\x08\x0e-\x1f\xff]|^#!AMR"), b"\x1f\x8b\x08"
 _HLS_TAG = re.compile(r"^\s*#EXT-X-(TARGETDURATION|STREAM-INF|MEDIA-SEQUENCE|ENDLIST)", re.MULTILINE)
 _PLS_ENTRY = re.compile(r"^\s*File\d+\s*=(.*)", re.IGNORECASE | re.MULTILINE)
 # The rest are of no use here, and one of them that is badly written should not stop the parser.
@@ -60,7 +61,8 @@ class MediaPlaylist(NamedTuple):
 
 def is_playlist(head: bytes, url: str) -> bool:
     is_named = url.partition("?")[0].lower().endswith((".m3u", ".m3u8", ".pls"))
-    return bool(_LIST_START.match(head) or (is_named and re.fullmatch(rb"[\w./\\:\s][ -~\s]*", head)))
+    is_text = bool(head) and not _NOT_TEXT.search(head) and not head.lstrip().startswith(b"<")
+    return head.startswith(_GZIP) or (is_text and (is_named or bool(_LIST_START.match(head))))
 
 
 def as_text(data: bytes) -> str:

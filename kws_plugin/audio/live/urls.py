@@ -38,7 +38,7 @@ _OPTIONS = {
     "tls_verify": "1",
 }
 _DEEPEST_LIST, _MOST_LINKS = 4, 10  # lists within lists; and the links of one that each connection tries
-_HEAD = 16  # bytes
+_HEAD = 128  # bytes; enough to tell text from a stream that is joined in mid-frame
 _IS_IT_A_PAGE = "check that this is the stream's own URL, and not a page's"
 log = logging.getLogger(__name__)
 
@@ -96,10 +96,10 @@ class _Connection:
             yield from reader.pieces(playlists.media_playlist(text, body.url))
 
     def _first_of(self, urls: list[str], has_tracks: bool | None = None, *, depth: int) -> Iterator[Piece]:
-        """The first that gives audio. They are mirrors, so after one has failed, the next comes first."""
+        """The first that gives audio. `has_tracks` is None for links: mirrors, which take turns to be first."""
         failure = InputError(self._name, "the playlist is empty")
         for turn in range(min(len(urls), _MOST_LINKS)):
-            index = (self._heard.failures + turn) % len(urls)
+            index = (turn + self._heard.failures * (has_tracks is None)) % len(urls)
             pieces = self._open(urls[index], depth + 1, index, bool(has_tracks))
             try:
                 piece = next(pieces)
