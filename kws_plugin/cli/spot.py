@@ -118,7 +118,10 @@ def spot(
     if not mic and (errors := refusals(audio, raw)):
         sys.exit("\n".join(f"error: {error}" for error in errors))
     empty_folders = list[InputError]()
-    sources = [*list_sources(audio, raw, reconnect, empty_folders.append), *[microphone(mic_device)] * mic]
+    sources = [
+        *list_sources(audio, raw, reconnect, empty_folders.append),
+        *[microphone(mic_device, reconnect)] * mic,
+    ]
     if style in _OF_ONE_RECORDING and len(sources) > 1:
         raise click.UsageError(f"--format {style} describes one recording, and there are {len(sources)}")
     if clips:

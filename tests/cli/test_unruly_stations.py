@@ -22,7 +22,9 @@ from tests.support.calls import MODEL, RATE, speech, spotted
 from tests.support.commands import kws_here
 from tests.support.stations import files_of, playlist, segmented, web_server
 
-SAID = {"password": "agent-pass"} | dict.fromkeys(["currently", "only person", "conference"], "conf-onlyperson")
+SAID = {"password": "agent-pass"} | dict.fromkeys(
+    ["currently", "only person", "conference"], "conf-onlyperson"
+)
 SLOT, SLOTS, LEAD_IN, STALL = 2.0, 16, 0.5, 4.0  # seconds, but for the count
 EXACT, BY_CLOCK = 0.2, 3.5  # how far off a hit may be; and after a warning that the wall clock had to decide
 HLS_KINDS = ["fmp4 aac", "mpegts aac", "mpegts mp2", "adts aac"]
