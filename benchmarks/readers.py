@@ -2,11 +2,11 @@
 
 import gc
 import gzip
+import logging
 import resource
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
@@ -20,7 +20,7 @@ from kws_plugin.files.reading import MEGABYTE
 from kws_plugin.recipe.held_out import cpu_seconds
 from tests.support.formats import FORMATS, write_clean
 
-_USUAL = 3000  # entries
+_USUAL = 400  # entries
 _AWKWARD = ["1", ",", "<,", "(", "a-", "l'", "[", "{", " ", "1 ", "1.", "1,111", '"', "A", "<?xml ", "\u0301"]
 _MEMORY_CAP = 1000 * MEGABYTE
 
@@ -39,7 +39,7 @@ def growth(folder: Path, name: str) -> str:
     ratios = [  # runs of equal length, in turns, because a shared machine's speed drifts
         seconds_to_read(name, write_clean(folder, name, 10 * usual))
         / seconds_to_read(name, write_clean(folder, name, usual), times=10)
-        for _ in range(5)
+        for _ in range(3)
     ]
     path, text, worst = write_clean(folder, name, 2), FORMATS[name].text(2), 0.0
     for run in _AWKWARD:  # one long run of a character can make a regular expression quadratic
@@ -74,14 +74,22 @@ def past_limits(folder: Path) -> Iterator[tuple[str, list[str | Path]]]:
     yield "long settings", ["lang", folder, "--conf", saved("a.yaml", b"- a\n" * 200_000)]
 
 
+def _children_seconds() -> float:
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+
 def main() -> None:
+    logging.disable()  # the awkward lines are flaws, and each would be a warning
     gc.disable()  # as good as off in the command too
     cap = partial(resource.setrlimit, resource.RLIMIT_DATA, (_MEMORY_CAP, _MEMORY_CAP))
     with tempfile.TemporaryDirectory() as folder:
         for label, arguments in past_limits(Path(folder)):
-            started, command = time.monotonic(), [sys.executable, "-m", "kws_plugin.cli", *arguments]
+            started, command = _children_seconds(), [sys.executable, "-m", "kws_plugin.cli", *arguments]
             done = subprocess.run(command, capture_output=True, text=True, preexec_fn=cap)
-            print(f"{label}: {time.monotonic() - started:.1f} s, {done.stderr.strip()[-100:]}", flush=True)
+            print(
+                f"{label}: {_children_seconds() - started:.1f} s of CPU, {done.stderr.strip()[-100:]}",
+                flush=True,
+            )
         for name in FORMATS:
             print(f"{name}: {growth(Path(folder), name)}", flush=True)
 

@@ -31,7 +31,7 @@ class Settings(NamedTuple):
     spellings: int = 1  # of each term, the likeliest first
 
 
-TUNED = Settings()
+TUNED = Settings(score=0.5, threshold=0.25, paths=8, spellings=3)  # by sherpa_tuning.py
 
 
 def spot(

@@ -33,6 +33,7 @@ _STEPS = [  # each setting moves one way for as long as that gains
     ("paths", (8, 16)),
     ("trailing_blanks", (0,)),
     ("trailing_blanks", (3, 6)),
+    ("threshold", (0.15, 0.08)),
 ]
 _KEY = 48  # of a chunk's features, spread over it, tell it from all others
 Recordings = list[tuple[str, int, np.ndarray]]

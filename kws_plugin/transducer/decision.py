@@ -3,24 +3,36 @@
 The figures were fitted on tuning speech, with icefall's streaming zipformer for keyword spotting.
 """
 
-from math import log, sqrt
+from math import log, log1p, sqrt
 
 from kws_plugin.detect.scorer import Features, probability
 from kws_plugin.transducer.search import Match
 
-WEIGHTS = {"bias": -3.27, "log_size": 2.63, "root_cost": -2.43, "log_tokens": 1.37, "weakest_word": -0.64}
-THRESHOLD = 0.35
+WEIGHTS = {
+    "bias": -7.58,
+    "root_cost": -2.06,
+    "log_size": 2.35,
+    "log_tokens": 0.84,
+    "weakest_word": -0.8,
+    "log_surprise": 2.07,
+    "log_unsureness": -1.88,
+}
+THRESHOLD = 0.4
+_FITTED_UNSURENESS = 0.55, 2.5  # a far better model is not trusted for that alone
 # Seconds from a term's first token to its start, and from its last token to its end.
 _STREAMING_EDGES, _OFFLINE_EDGES = (-0.28, -0.04), (-0.08, 0.16)  # the latter is not fitted
 _LETTERS_A_TOKEN = 2  # at least: a model of single letters is no surer for having more tokens
 
 
 def features(match: Match) -> Features:
+    least, most = _FITTED_UNSURENESS
     return {
         "log_size": log(match.size),
         "root_cost": sqrt(max(match.cost + match.doubt, 0)),
         "log_tokens": log(min(match.tokens, match.size / _LETTERS_A_TOKEN)),
         "weakest_word": match.weakest_word,
+        "log_surprise": log1p(match.surprise),
+        "log_unsureness": log(min(max(match.unsureness, least), most)),
     }
 
 

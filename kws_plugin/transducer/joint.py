@@ -1,10 +1,12 @@
 """A stateless transducer's decoder and joiner: from an encoder's frame and the last tokens, to the next."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from os import PathLike
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.special import log_softmax
 
 from kws_plugin.acoustic.topology import BLANK
 from kws_plugin.errors import InputError
@@ -34,6 +36,13 @@ class Joint:
 
     def after(self, context: int, token: int) -> int:
         return context % self.modulus * self.base + token + 1
+
+    def surprise(self, tokens: Sequence[int]) -> float:
+        """What these cost the model's inner language model, in nats: the joiner hears nothing."""
+        history = [-1] * (self.context_size - 1) + [BLANK, *tokens[:-1]]
+        decoded = self.decode(sliding_window_view(np.array(history), self.context_size).copy())
+        scores = log_softmax(self.join(np.zeros_like(decoded), decoded)[:, 1:], axis=1)
+        return -float(scores[np.arange(len(tokens)), np.array(tokens) - 1].sum())
 
 
 def check_context_size(context_size: int, vocabulary: int, source: str | PathLike[str]) -> None:

@@ -27,12 +27,14 @@ PATH = np.dtype(
         ("weakest_word", "f4"),
         ("weakest_token", "f4"),
         ("doubt", "f4"),  # what the best free path has lost meanwhile
+        ("unsureness", "f4"),  # of the best free path: its entropy for each of its recent tokens
     ],
     align=True,
 )
 TERM = np.dtype([("first_node", "i4"), ("last_node", "i4"), ("first_arc", "i4"), ("limit", "f4")], align=True)
 ENTRY = np.dtype([("term", "i4"), ("arc", "i4")], align=True)
 _NEGLIGIBLE = -16.0  # nats under a row's best: it adds nothing to their sum
+_RECENT_TOKENS = 20
 _FAINT = np.float32(1e-30)
 
 
@@ -50,12 +52,15 @@ class Network(NamedTuple):
 class Rules(NamedTuple):
     base: int  # of contexts
     modulus: int
+    first_context: int
     unknown: int
+    blank_penalty: float
     free_paths: int
     free_beam: float
     entry_beam: float
     drive: float
     longest_gap: int  # frames
+    rest: int
     lag: int
 
 
@@ -64,10 +69,11 @@ def step(
     network: Network, rules: Rules, paths: np.ndarray, logits: np.ndarray, frame: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The paths after this frame, the contexts whose logits they need next, and the matches now settled."""
-    closing = _normalise(logits, network.ends_word, rules.unknown)
-    free, loss = _free_paths(rules, paths, logits)
+    closing = _normalise(logits, network.ends_word, rules)
+    free, loss = _free_paths(rules, paths, logits, frame)
+    free[0].unsureness = _unsureness(paths[0], logits)
     driven = _merged(_driven_paths(network, rules, paths, logits, closing, loss, frame), network)
-    matches = settle(network, driven, frame - rules.lag)
+    matches = settle(network, driven, frame - rules.lag, float(free[0].unsureness))
     following, count = np.empty(len(free) + len(driven), PATH), 0
     for group in (free, driven):
         for path in group:
@@ -78,10 +84,11 @@ def step(
 
 
 @compiled
-def _normalise(logits: np.ndarray, ends_word: np.ndarray, unknown: int) -> np.ndarray:
+def _normalise(logits: np.ndarray, ends_word: np.ndarray, rules: Rules) -> np.ndarray:
     """To log posteriors, in place. Returns each row's probability that the word before is over."""
-    closing = np.zeros(len(logits), np.float32)
+    closing, unknown = np.zeros(len(logits), np.float32), rules.unknown
     for row in range(len(logits)):
+        logits[row, BLANK] -= rules.blank_penalty
         best, total = logits[row, 0], 0.0
         for token in range(logits.shape[1]):
             best = max(best, logits[row, token])
@@ -99,8 +106,19 @@ def _normalise(logits: np.ndarray, ends_word: np.ndarray, unknown: int) -> np.nd
     return closing
 
 
+@inlined
+def _unsureness(best: np.record, scores: np.ndarray) -> float:
+    """A running mean over tokens, not over time, so that a silence leaves it as it was."""
+    entropy = 0.0
+    for token in range(scores.shape[1]):
+        if scores[best.row, token] > _NEGLIGIBLE:
+            entropy -= np.exp(scores[best.row, token]) * scores[best.row, token]
+    written = 1 - np.exp(scores[best.row, BLANK])
+    return best.unsureness + (entropy - written * best.unsureness) / _RECENT_TOKENS
+
+
 @compiled
-def _free_paths(rules: Rules, paths: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, float]:
+def _free_paths(rules: Rules, paths: np.ndarray, scores: np.ndarray, frame: int) -> tuple[np.ndarray, float]:
     """The best few, and what the best has lost on this frame."""
     free, floor = paths[: min(len(paths), rules.free_paths)], -np.inf
     for path in free:
@@ -108,23 +126,26 @@ def _free_paths(rules: Rules, paths: np.ndarray, scores: np.ndarray) -> tuple[np
             for token in range(scores.shape[1]):
                 floor = max(floor, path.score + scores[path.row, token] - rules.free_beam)
     size, found = len(free) * scores.shape[1], 0
-    contexts, totals = np.empty(size, np.int64), np.empty(size)
+    contexts, ends, totals = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size)
     for path in free:
+        # A model learns from single utterances, and after the last words of one it goes deaf to the next.
+        waiting = rules.first_context if frame - path.end >= rules.rest else path.context
         for token in range(scores.shape[1] if path.node == FREE else 0):
             score = path.score + scores[path.row, token]
             if score >= floor:
-                contexts[found] = path.context if token == BLANK else _after(rules, path.context, token)
-                totals[found] = score
+                contexts[found] = waiting if token == BLANK else _after(rules, path.context, token)
+                ends[found], totals[found] = path.end if token == BLANK else frame, score
                 found += 1
                 for other in range(found - 1):
                     if contexts[other] == contexts[found - 1]:
+                        ends[other] = ends[found - 1] if score > totals[other] else ends[other]
                         totals[other] = _sum(totals[other], score)
                         found -= 1
                         break
     kept, best = np.zeros(min(found, rules.free_paths), PATH), totals[_highest(totals[:found])]
     for path in kept:
         at = _highest(totals[:found])
-        path.node, path.context, path.score = FREE, contexts[at], totals[at] - best
+        path.node, path.context, path.end, path.score = FREE, contexts[at], ends[at], totals[at] - best
         totals[at] = -np.inf
     return kept, -best
 
@@ -236,7 +257,7 @@ def _merged(paths: np.ndarray, network: Network) -> np.ndarray:
 
 
 @compiled
-def settle(network: Network, paths: np.ndarray, until: int) -> np.ndarray:
+def settle(network: Network, paths: np.ndarray, until: int, unsureness: float) -> np.ndarray:
     """Takes the paths that ended a term by that frame: each joins the likeliest path of its occurrence.
 
     Returns those of them that are that likeliest, with the occurrence's whole score. `tokens` becomes -1
@@ -262,6 +283,7 @@ def settle(network: Network, paths: np.ndarray, until: int) -> np.ndarray:
         else:
             matches[found] = ripe
             matches[found].score = np.log(total + _FAINT)
+            matches[found].unsureness = unsureness
             found += 1
             for other in ended[:count]:
                 if _is_same(paths[other], ripe):

@@ -17,9 +17,11 @@ from kws_plugin.transducer.greedy import GreedyPath
 from kws_plugin.transducer.joint import Joint, JointRunner, check_context_size
 from kws_plugin.transducer.spellings import Vocabulary
 
+_DITHER = 2e-4  # 74 dB under full scale
+
 
 class TransducerModel(TextModel):
-    """As an acoustic model it gives its greedy path. The driven search takes its `encoder` and `joint`."""
+    """As an acoustic model it gives its greedy path. The driven search takes `encoded` and `joint`."""
 
     kind = "transducer"
 
@@ -31,18 +33,37 @@ class TransducerModel(TextModel):
         self.vocabulary = Vocabulary(self.tokens)
         self.weights = b"".join(graph.weights for graph in self._graphs)
 
+    def encoded(self) -> FrameStream:
+        """The encoder's frames."""
+        return _Dithered(self.encoder.stream())
+
     def stream(self) -> FrameStream:
-        return GreedyPath(self.encoder.stream(), self.joint, self.vocabulary.unknown)
+        return GreedyPath(self.encoded(), self.joint, self.vocabulary.unknown)
 
     def transcribe(self, samples: np.ndarray) -> str:
-        """The greedy text of a whole recording, in lower case."""
-        return " ".join(self.tokens.read(self.compute(samples).argmax(axis=1)).split())
+        """The greedy text of a whole recording, in lower case. As in sherpa-onnx, there is no dither."""
+        path = GreedyPath(self.encoder.stream(), self.joint, self.vocabulary.unknown)
+        tokens = np.concatenate([path.push(samples), path.finish()]).argmax(axis=1)
+        return " ".join(self.tokens.read(tokens).split())
 
     def save(self, folder: Path) -> None:
         write_json(folder / DESCRIPTION, {"kind": self.kind})
         for part, graph in zip(PARTS, self._graphs, strict=True):
             graph.save(folder / f"{part}.onnx")
         self._export.save_tokens(folder)
+
+
+class _Dithered(FrameStream):
+    """Above a telephone's band there is nothing at all, which a model of wideband speech has never heard."""
+
+    def __init__(self, stream: FrameStream) -> None:
+        self._stream, self._noise = stream, np.random.default_rng(0)
+
+    def push(self, samples: np.ndarray) -> np.ndarray:
+        return self._stream.push(samples + _DITHER * self._noise.standard_normal(len(samples), np.float32))
+
+    def finish(self) -> np.ndarray:
+        return self._stream.finish()
 
 
 def _joint(decoder: OnnxFile, joiner: OnnxFile, width: int, vocabulary: int) -> Joint:

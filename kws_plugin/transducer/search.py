@@ -1,6 +1,7 @@
 """A search of a transducer's frames, driven toward terms that may come and go."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,9 @@ from kws_plugin.transducer.kernel import ENTRY, FREE, PATH, TERM, Network, Rules
 from kws_plugin.transducer.spellings import ARC, NODE, Spellings, Vocabulary
 
 _LONGEST_GAP_SECONDS = 1.2  # between two tokens: a pause, and a whole word that is one token
+_REST_SECONDS = 0.8  # with no token, after which a free path begins a new utterance
+_USUAL_UNSURENESS = 1.0
+_KEPT_READINGS = 4096
 _LAG_SECONDS = 0.4  # after a term's last token, by which a longer word would have gone on
 
 
@@ -18,6 +22,7 @@ _LAG_SECONDS = 0.4  # after a term's last token, by which a longer word would ha
 class SearchSettings:
     """In nats, against the best free path."""
 
+    blank_penalty: float = 1.0  # an unsure model would rather write nothing
     free_paths: int = 4
     free_beam: float = 5.0
     entry_beam: float = 6.0  # for a term's first token
@@ -38,6 +43,8 @@ class Match(NamedTuple):
     weakest_word: float  # over the root of its size
     weakest_token: float
     doubt: float  # what the best free path itself lost there
+    unsureness: float  # the model's entropy for each token, lately
+    surprise: float  # what the words cost the decoder alone, with no sound
 
 
 class DrivenSearch:
@@ -55,14 +62,18 @@ class DrivenSearch:
         self._rules = Rules(
             joint.base,
             joint.modulus,
+            joint.FIRST_CONTEXT,
             vocabulary.unknown,
+            float(settings.blank_penalty),
             settings.free_paths,
             float(settings.free_beam),
             float(settings.entry_beam),
             float(settings.drive),
             round(_LONGEST_GAP_SECONDS / frame_seconds),
+            round(_REST_SECONDS / frame_seconds),
             round(_LAG_SECONDS / frame_seconds),
         )
+        self._surprise = lru_cache(_KEPT_READINGS)(lambda words: joint.surprise(vocabulary.likeliest(words)))
         self._terms: dict[int, Spellings] = {}
         self._searched: list[tuple[int, Spellings]] = []  # the network's terms
         self._network, self._is_stale = _joined([], vocabulary, settings), False
@@ -91,25 +102,28 @@ class DrivenSearch:
     def finish(self) -> list[Match]:
         """The matches that were waiting for the end of their last word. A new stream may follow."""
         self._refresh()
-        matches = kernel.settle(self._network, self._paths, self._frame)
+        matches = kernel.settle(self._network, self._paths, self._frame, float(self._paths[0]["unsureness"]))
         self._restart()
         return list(map(self._match, matches))
 
     def _restart(self) -> None:
         self._paths, self._contexts, self._frame = np.zeros(1, PATH), np.array([Joint.FIRST_CONTEXT]), 0
         self._paths["node"], self._paths["context"] = FREE, Joint.FIRST_CONTEXT
+        self._paths["unsureness"] = _USUAL_UNSURENESS
 
     def _match(self, path: np.void) -> Match:
         term, spellings = self._searched[path["term"]]
+        words = spellings.reading(int(path["choice"]))
         return Match(
             term,
-            spellings.reading(int(path["choice"])),
+            words,
             int(path["start"]),
             int(path["end"]),
             -float(path["score"]),
             float(spellings.nodes["size"][-1]),
             int(path["tokens"]),
-            *(float(path[name]) for name in ("weakest_word", "weakest_token", "doubt")),
+            *(float(path[name]) for name in ("weakest_word", "weakest_token", "doubt", "unsureness")),
+            self._surprise(words),
         )
 
     def _refresh(self) -> None:

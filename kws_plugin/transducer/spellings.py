@@ -49,6 +49,7 @@ class Vocabulary:
 
     def __init__(self, tokens: Tokens) -> None:
         self.unknown = tokens.topology.unit_ids.get("<unk>", BLANK)  # it counts as a blank
+        self._tokens = tokens
         self._ids: dict[bytes, list[int]] = {}
         for token, (name, text) in enumerate(zip(tokens.topology.units, tokens.texts, strict=True)):
             if written := bytes.fromhex(byte[1]) if (byte := _BYTE.fullmatch(name)) else text.encode():
@@ -86,6 +87,11 @@ class Vocabulary:
             sizes.append((before + size, size))
             start, readings = end, readings * len(slot)
         return _packed(sorted(arcs), sizes, slots)
+
+    def likeliest(self, words: Sequence[str]) -> list[int]:
+        """One spelling. A word in bytes, or one that was respelled, has the rarest token for each letter."""
+        rarest = len(self.ends_word) - 1
+        return [token for word in words for token in self._tokens.spell(word) or [rarest] * len(word)]
 
     def _texts(self, word: str) -> list[bytes]:
         for form in written_forms(word):

@@ -13,7 +13,7 @@ from kws_plugin.transducer.search import DrivenSearch, SearchSettings
 from kws_plugin.transducer.spellings import Vocabulary
 
 NAMES = ["<blk>", "▁A", "B", "▁AB", "▁", "A"]
-UNPRUNED = SearchSettings(free_paths=100, free_beam=100, entry_beam=100, drive=0, beam=100)
+UNPRUNED = SearchSettings(blank_penalty=0, free_paths=100, free_beam=100, entry_beam=100, drive=0, beam=100)
 
 
 def written(names, text):
