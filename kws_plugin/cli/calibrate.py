@@ -4,11 +4,19 @@ from pathlib import Path
 
 import click
 
-from kws_plugin.cli.options import PATH, device_option, jobs_option, model_option, reference_options
+from kws_plugin.cli.options import (
+    PATH,
+    device_option,
+    jobs_option,
+    model_option,
+    reference_options,
+    whisper_option,
+)
 
 
 @click.command()
 @model_option
+@whisper_option
 @device_option
 @reference_options
 @click.option("--telephone", is_flag=True, help="Also tune on simulated telephone copies of the audio.")
@@ -20,6 +28,7 @@ from kws_plugin.cli.options import PATH, device_option, jobs_option, model_optio
 @click.argument("out", type=PATH)
 def calibrate(
     model: str,
+    whisper: bool,
     device: str,
     ecf: Path,
     rttm: Path,
@@ -48,4 +57,6 @@ def calibrate(
     paths = [path for given in audio for path in (find_audio(given) if given.is_dir() else [given])]
     tuning, uses = TuningSet.of(reference, paths), [only] if only else ["spot", "search"]
     with atomic_folder(out, DESCRIPTION) as folder:
-        save_model(calibrated(load_model(model, device=device), tuning, telephone, uses, nj), folder)
+        save_model(
+            calibrated(load_model(model, device=device, whisper=whisper), tuning, telephone, uses, nj), folder
+        )

@@ -32,9 +32,13 @@ _MODELS = (
     "en, en-fast, en-small, fr, fr-small, a model directory, an icefall export, or a Whisper or CTC model."
 )
 model_option = click.option("--model", default="en", show_default=True, help=_MODELS)
+whisper_option = click.option(
+    "--whisper", is_flag=True, help="Put whisper-small behind a model that has no rescorer, such as your own."
+)
 live_model_options = _together(
     click.option("--model", help=f"{_MODELS} By default the language's own, or else whisper-small."),
     click.option("--language", type=LANGUAGE, help="Such as fr, de or ru; by default the model's, or en."),
+    whisper_option,
 )
 device_option = click.option(
     "--device", default="cpu", show_default=True, help="Where the rescorers run: cpu, cuda or cuda:N."

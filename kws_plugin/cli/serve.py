@@ -76,6 +76,7 @@ _PORT = click.IntRange(0, 65535)
 )
 def serve(
     model: str | None,
+    whisper: bool,
     language: str | None,
     device: str,
     terms: tuple[str, ...],
@@ -115,10 +116,10 @@ def serve(
     from kws_plugin.models.loading import load_model
 
     with Server(settings) as server:
-        if settings.index and not (model or language):
+        if settings.index and not (model or language or whisper):
             loaded = model_for_index(settings.index, device)
         else:
-            loaded = load_model(model, language=language, device=device)
+            loaded = load_model(model, language=language, device=device, whisper=whisper)
         gc.freeze()
         gc.set_threshold(5000)  # unlike the other commands, it runs long enough to make garbage
         server.run(loaded, asked, rules)

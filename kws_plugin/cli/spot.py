@@ -62,6 +62,7 @@ _OF_ONE_RECORDING = ("vtt", "audacity")
 @click.argument("audio", nargs=-1)
 def spot(
     model: str | None,
+    whisper: bool,
     language: str | None,
     device: str,
     terms: tuple[str, ...],
@@ -135,7 +136,7 @@ def spot(
 
     loaded: LiveModel
     if has_audio or examples:
-        loaded = with_rescorers_soon(open_to_spot(model, language, backend, device), device)
+        loaded = with_rescorers_soon(open_to_spot(model, language, backend, device, whisper), device)
     else:
         loaded = open_live_model(model, language)
     if examples:

@@ -13,11 +13,13 @@ from kws_plugin.live.decoding import CandidateDecoder
 from kws_plugin.live.evidence import Evidence
 from kws_plugin.live.slots import filter_slots
 from kws_plugin.live.spelling import CandidateSpeller
+from kws_plugin.live.transducer_decoding import TransducerDecoder
 from kws_plugin.live.word_costs import WordCosts
 from kws_plugin.models.first_pass import FirstPass
 from kws_plugin.terms.graph import WordPath
 from kws_plugin.terms.number_words import LONGEST_DICTATED_PAUSE
 from kws_plugin.text.lexicon import Lexicon
+from kws_plugin.transducer.model import TransducerModel
 
 BLOCK_SECONDS = 0.16
 BLOCKS_AT_ONCE = 24  # of a long chunk, for the acoustic model
@@ -36,6 +38,8 @@ def _decoder(first_pass: FirstPass) -> _Decoder:
         first_pass.recogniser,
         first_pass.phonetic.settings.margin if first_pass.phonetic else None,
     )
+    if isinstance(recogniser.model, TransducerModel):
+        return TransducerDecoder(recogniser.model)
     if first_pass.backend == "spelling" and isinstance(recogniser.model, TextModel):
         return CandidateSpeller(recogniser.model)
     if first_pass.backend == "k2":
@@ -57,8 +61,8 @@ class FirstPassStream:
         self._first_pass, phonetic, model = first_pass, first_pass.phonetic, first_pass.recogniser.model
         self._decoder = _decoder(first_pass)
         self._cascade = Cascade(phonetic) if phonetic else None
-        self.costs = WordCosts(model) if model.topology.is_ctc and first_pass.backend != "spelling" else None
-        self._streams = [model.stream()]
+        self.costs = WordCosts(model) if model.topology.is_ctc and first_pass.has_trigram else None
+        self._streams = [model.encoded() if isinstance(model, TransducerModel) else model.stream()]
         if phonetic and phonetic.model is not model:
             self._streams.append(phonetic.model.stream())
 

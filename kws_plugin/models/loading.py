@@ -6,6 +6,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Literal, overload
 
+from kws_plugin.acoustic.icefall import IcefallModel
+from kws_plugin.acoustic.icefall_files import find_export, is_export
 from kws_plugin.acoustic.runtime import providers
 from kws_plugin.acoustic.text_model import TextModel
 from kws_plugin.acoustic.tokens import TOKENS
@@ -15,6 +17,8 @@ from kws_plugin.detect.scorer import Calibration, for_any_features
 from kws_plugin.errors import InputError
 from kws_plugin.filter.automaton import untrained_filter
 from kws_plugin.lm.trigram import Trigram
+from kws_plugin.models.archive_tuning import ArchiveTuning
+from kws_plugin.models.behind import with_whisper
 from kws_plugin.models.first_pass import FirstPass
 from kws_plugin.models.manifests import names, read_built_in, releases_of
 from kws_plugin.models.model import Model
@@ -25,11 +29,22 @@ from kws_plugin.pretrained.ctc import load_ctc
 from kws_plugin.pretrained.hub import CONFIG, HUB_NAME, Source
 from kws_plugin.text.languages import Language, parse_language
 from kws_plugin.text.lexicon import Lexicon
+from kws_plugin.transducer.decision import THRESHOLD
+from kws_plugin.transducer.model import TransducerModel
 
 # For a model that nobody has calibrated: a hit is its own best text, or trails that by under half a
 # nat a letter.
 _PLAIN_LEVEL = 5.0
 _PLAIN_CALIBRATION = Calibration(for_any_features({"bias": 0.5, "is_best": 2.5, "filter_cost": -2.0}), 0.4)
+_TRANSDUCER_CALIBRATION = Calibration(for_any_features({"log_odds": 1.0}), THRESHOLD)  # it has its own
+# In its index, a hit is a whole word or phrase with the term's letters, and not the start of a longer one.
+_TEXT_WEIGHTS = for_any_features(
+    {"bias": -3.0, "exact": 1.5, "log_units": 1.0, "unit_cost": -2.0}
+    | {"same_letters": 2.5, "same_sound": 1.0, "phone_distance": -3.0}
+)
+_TEXT_ARCHIVE = ArchiveTuning(
+    weights=ArchiveTuning().weights | {"phone": _TEXT_WEIGHTS, "fused": _TEXT_WEIGHTS}
+)
 _Path = str | PathLike[str]
 _Backend = Literal["decoder", "k2"]
 log = logging.getLogger(__name__)
@@ -37,13 +52,23 @@ log = logging.getLogger(__name__)
 
 @overload
 def load_model(
-    path: _Path | None = None, *, language: None = None, backend: _Backend | None = None, device: str = "cpu"
+    path: _Path | None = None,
+    *,
+    language: None = None,
+    backend: _Backend | None = None,
+    device: str = "cpu",
+    whisper: bool = False,
 ) -> Model: ...
 
 
 @overload
 def load_model(
-    path: _Path | None = None, *, language: str, backend: _Backend | None = None, device: str = "cpu"
+    path: _Path | None = None,
+    *,
+    language: str,
+    backend: _Backend | None = None,
+    device: str = "cpu",
+    whisper: bool = False,
 ) -> LiveModel: ...
 
 
@@ -53,6 +78,7 @@ def load_model(
     language: str | None = None,
     backend: _Backend | None = None,
     device: str = "cpu",
+    whisper: bool = False,
 ) -> LiveModel:
     """Opens a model, which any number of spotters and threads can share.
 
@@ -63,12 +89,13 @@ def load_model(
         language: that of the speech, as a code such as `de`; by default the model's own, or English.
         backend: what runs the decoder; by default the model's own choice.
         device: where the rescorers run: `cpu`, `cuda` or `cuda:N`.
+        whisper: whether to put whisper-small behind a model that has no rescorer.
     """
-    return open_to_spot(path, language, backend, device).with_rescorers(device)
+    return open_to_spot(path, language, backend, device, whisper).with_rescorers(device)
 
 
 def open_to_spot(
-    path: _Path | None, language: str | None, backend: _Backend | None, device: str
+    path: _Path | None, language: str | None, backend: _Backend | None, device: str, whisper: bool = False
 ) -> LiveModel:
     """What `load_model` gives, before its rescorers are loaded."""
     providers(device)
@@ -77,10 +104,12 @@ def open_to_spot(
 
         import_k2()
     model = open_live_model(path, language, device)
+    if whisper and isinstance(model, Model):
+        model = with_whisper(model)
     if backend is not None:
         if (
             isinstance(model, WhisperModel)
-            or model.first_pass.backend == "spelling"
+            or not model.first_pass.has_trigram
             or (model.rescoring.steps and backend == "k2")
         ):
             cause = "only the small built-in models and the recipe's have a choice of back end"
@@ -114,7 +143,7 @@ def open_model(name: _Path, language: Language | None = None) -> Model:
     path = Path(name)
     if (path / DESCRIPTION).is_file():
         return read_model(path)
-    if _is_icefall(path):
+    if is_export(path):
         return _icefall(path, language or "en")
     if source := _pretrained_source(name):
         return _around_rescorer(source, is_known_english=language == "en")
@@ -123,16 +152,12 @@ def open_model(name: _Path, language: Language | None = None) -> Model:
     raise InputError(path, f"no such folder or built-in model; those are {', '.join(names().releases)}")
 
 
-def _is_icefall(path: Path) -> bool:
-    return (path / TOKENS).is_file() or (path.suffix == ".onnx" and path.is_file())
-
-
 def _pretrained_source(name: _Path) -> str | None:
     """Its name on the hub or its whole path, if it is a Hugging Face model."""
     path = Path(name)
     if isinstance(name, str) and HUB_NAME.fullmatch(name) and not path.parent.exists():
         return name
-    is_other = (path / DESCRIPTION).is_file() or _is_icefall(path)
+    is_other = (path / DESCRIPTION).is_file() or is_export(path)
     return str(path.resolve()) if (path / CONFIG).is_file() and not is_other else None
 
 
@@ -155,15 +180,21 @@ def _around_rescorer(source: str, is_known_english: bool) -> Model:
 
 
 def _icefall(path: Path, language: Language) -> Model:
-    from kws_plugin.acoustic.icefall import IcefallModel, find_graph
-
-    acoustic = IcefallModel(find_graph(path))
+    export = find_export(path)
+    acoustic = TransducerModel(export) if export.is_transducer else IcefallModel(path)
     log.warning("%s has a default calibration; `kws calibrate` fits one to your audio", path)
-    return _spelling_model(acoustic, language)
+    if not export.is_transducer:
+        return replace(_spelling_model(acoustic, language), archive=_TEXT_ARCHIVE)
+    first_pass = FirstPass(_without_trigram(acoustic, language), None, backend="transducer")
+    return Model(first_pass, _TRANSDUCER_CALIBRATION, archive=_TEXT_ARCHIVE)
+
+
+def _without_trigram(acoustic: TextModel, language: Language) -> Recogniser:
+    return Recogniser(acoustic, Lexicon(language, {}), Trigram.flat(), DecoderSettings())
 
 
 def _spelling_model(acoustic: TextModel, language: Language) -> Model:
-    recogniser = Recogniser(acoustic, Lexicon(language, {}), Trigram.flat(), DecoderSettings())
+    recogniser = _without_trigram(acoustic, language)
     return Model(
         FirstPass(recogniser, untrained_filter(acoustic, _PLAIN_LEVEL), backend="spelling"),
         _PLAIN_CALIBRATION,

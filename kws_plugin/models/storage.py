@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
+from kws_plugin.acoustic.icefall_files import find_export
 from kws_plugin.acoustic.loading import load_acoustic
 from kws_plugin.decode.network import Recogniser
 from kws_plugin.decode.settings import DecoderSettings
@@ -20,6 +21,7 @@ from kws_plugin.models.rescoring import RescoringSettings
 from kws_plugin.settings import parse_settings
 from kws_plugin.text.lexicon import Lexicon, parse_lexicon
 from kws_plugin.text.normalise import Language
+from kws_plugin.transducer.model import TransducerModel
 
 FORMAT_VERSION = 3
 DESCRIPTION, _LEXICON, _TRIGRAM = "model.json", "lexicon.txt.gz", "trigram.npz"
@@ -42,7 +44,7 @@ class _Description:
 def save_model(model: Model, folder: Path) -> None:
     recogniser, phonetic, filter_model = model.first_pass.recogniser, model.first_pass.phonetic, None
     recogniser.model.save(folder / _DECODER_MODEL)
-    if model.first_pass.backend != "spelling":
+    if model.first_pass.has_trigram:
         recogniser.lexicon.write(folder / _LEXICON)
         recogniser.trigram.save(folder / _TRIGRAM)
     if phonetic:
@@ -77,12 +79,15 @@ def read_model(folder: Path) -> Model:
     gates = (step.gate for step in description.rescoring.steps)
     for weights in (description.calibration.weights, *gates, *description.archive.weights.values()):
         check_weights(weights, folder / DESCRIPTION)
-    acoustic, phonetic = load_acoustic(folder / _DECODER_MODEL), None
+    place, phonetic = folder / _DECODER_MODEL, None
+    acoustic = (
+        TransducerModel(find_export(place)) if description.backend == "transducer" else load_acoustic(place)
+    )
     if description.filter_model:
         shared = description.filter_model == _DECODER_MODEL
         phonetic = load_filter(folder, acoustic if shared else load_acoustic(folder / _FILTER_MODEL))
     lexicon, trigram = Lexicon(description.language, {}), Trigram.flat()
-    if description.backend != "spelling":
+    if description.backend in ("decoder", "k2"):
         lexicon, trigram = (
             parse_lexicon(read_text(folder / _LEXICON), description.language),
             Trigram.load(folder / _TRIGRAM),

@@ -3,7 +3,7 @@
 The figures were fitted on tuning speech, with icefall's streaming zipformer for keyword spotting.
 """
 
-from math import log, log1p, sqrt
+from math import exp, log, log1p, sqrt
 
 from kws_plugin.detect.scorer import Features, probability
 from kws_plugin.transducer.search import Match
@@ -18,6 +18,7 @@ WEIGHTS = {
     "log_unsureness": -1.88,
 }
 THRESHOLD = 0.4
+_WRITTEN = 0.6  # the least probability of a term that the model surely writes, however short and common
 _FITTED_UNSURENESS = 0.55, 2.5  # a far better model is not trusted for that alone
 # Seconds from a term's first token to its start, and from its last token to its end.
 _STREAMING_EDGES, _OFFLINE_EDGES = (-0.28, -0.04), (-0.08, 0.16)  # the latter is not fitted
@@ -37,7 +38,8 @@ def features(match: Match) -> Features:
 
 
 def score(match: Match) -> float:
-    return probability(WEIGHTS, features(match))
+    own = features(match)
+    return max(probability(WEIGHTS, own), _WRITTEN * exp(-(own["root_cost"] ** 2)))
 
 
 def span(match: Match, frame_seconds: float, streams: bool) -> tuple[float, float]:

@@ -6,7 +6,6 @@ from os import PathLike
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.special import log_softmax
 
 from kws_plugin.acoustic.topology import BLANK
 from kws_plugin.errors import InputError
@@ -41,8 +40,14 @@ class Joint:
         """What these cost the model's inner language model, in nats: the joiner hears nothing."""
         history = [-1] * (self.context_size - 1) + [BLANK, *tokens[:-1]]
         decoded = self.decode(sliding_window_view(np.array(history), self.context_size).copy())
-        scores = log_softmax(self.join(np.zeros_like(decoded), decoded)[:, 1:], axis=1)
+        scores = log_softmax(self.join(np.zeros_like(decoded), decoded)[:, 1:])
         return -float(scores[np.arange(len(tokens)), np.array(tokens) - 1].sum())
+
+
+def log_softmax(logits: np.ndarray) -> np.ndarray:
+    """Of each row. SciPy's would slow every command's start."""
+    shifted = logits - logits.max(axis=1, keepdims=True)
+    return np.asarray(shifted - np.log(np.exp(shifted).sum(axis=1, keepdims=True)))
 
 
 def check_context_size(context_size: int, vocabulary: int, source: str | PathLike[str]) -> None:

@@ -17,6 +17,7 @@ from kws_plugin.transducer.greedy import GreedyPath
 from kws_plugin.transducer.joint import Joint, JointRunner, check_context_size
 from kws_plugin.transducer.spellings import Vocabulary
 
+_DELAY_SECONDS = 0.16  # by which a streaming model's tokens follow their sounds
 _DITHER = 2e-4  # 74 dB under full scale
 
 
@@ -26,6 +27,8 @@ class TransducerModel(TextModel):
     kind = "transducer"
 
     def __init__(self, export: Export) -> None:
+        if not export.is_transducer:
+            raise InputError(export.graphs[0], "a transducer has an encoder, a decoder and a joiner")
         self._export, self._graphs = export, list(map(OnnxFile, export.graphs))
         self.encoder = IcefallEncoder(self._graphs[0])
         super().__init__(export.read_tokens(), RATE, self.encoder.frame_seconds)
@@ -38,7 +41,8 @@ class TransducerModel(TextModel):
         return _Dithered(self.encoder.stream())
 
     def stream(self) -> FrameStream:
-        return GreedyPath(self.encoded(), self.joint, self.vocabulary.unknown)
+        delay = round(_DELAY_SECONDS / self.frame_seconds) * self.encoder.streams
+        return GreedyPath(self.encoded(), self.joint, self.vocabulary.unknown, delay)
 
     def transcribe(self, samples: np.ndarray) -> str:
         """The greedy text of a whole recording, in lower case. As in sherpa-onnx, there is no dither."""

@@ -1,12 +1,12 @@
 """A model as it serves an archive."""
 
 import hashlib
+import logging
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from kws_plugin.archive.build.analysis import Analyser
 from kws_plugin.decode.network import Recogniser
-from kws_plugin.errors import InputError
 from kws_plugin.models.loading import open_model
 from kws_plugin.models.manifests import releases_of
 from kws_plugin.models.model import Model
@@ -15,6 +15,8 @@ from kws_plugin.pretrained.hub import Source
 from kws_plugin.rescore.ctc import CtcRescorer
 from kws_plugin.whisper.driving import WhisperRescorer
 from kws_plugin.whisper.model import Whisper
+
+log = logging.getLogger(__name__)
 
 
 class Indexer(NamedTuple):
@@ -37,7 +39,10 @@ def indexer_of(model: Model) -> Indexer:
             acoustic = last.model if isinstance(last, CtcRescorer) else load_ctc(source)
             sources = [step.source.encode(errors="replace")]
         elif acoustic.tokens:
-            raise InputError(step.source, "Whisper can make an index only beside a first pass of phones")
+            log.warning(
+                "%s writes an index only beside a first pass of phones, so this has none of its text",
+                step.source,
+            )
         else:
             whisper = Whisper(source, model.language)
     is_own = acoustic is own.model and not tuning.search
