@@ -89,7 +89,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="holds audio/ and ref.rttm")
     parser.add_argument("work", type=Path, help="keeps the stereo calls, their index and the peer's words")
     parser.add_argument("--rules", type=Path, default=Path(__file__).with_name("call_rules.txt"))
-    parser.add_argument("--peer", choices=PEERS, default="whisper-small-grep")
+    parser.add_argument("--peer", choices=PEERS, help="also judge its transcript")
     parser.add_argument("--verify", action="store_true", help="also with listening again")
     options = parser.parse_args()
     rules, calls = (
@@ -109,6 +109,8 @@ def main() -> None:
         for verify in sorted({False, options.verify}):
             found = {Path(one.file).stem: one.verdicts for one in judge(index, rules, verify=verify)}
             compare("index" + ", verified" * verify, found, right)
+    if not options.peer:
+        return
     heard = peer_words(options.peer, calls, options.work / f"calls-{options.peer}.json")
     compare(options.peer, {call: on_transcript(rules, heard[call], seconds[call]) for call in seconds}, right)
 

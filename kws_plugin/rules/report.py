@@ -21,7 +21,6 @@ from kws_plugin.rules.tree import leaves
 from kws_plugin.rules.verdict import LEAST_SCORE, RuleHit, Verdict
 
 _HITS_AT_ONCE = 2000
-_USUAL_THRESHOLD = 0.5
 _COLUMNS = {"channel": np.int16, "start": float, "end": float, "score": float, "accepted": bool}
 log = logging.getLogger(__name__)
 
@@ -69,10 +68,9 @@ def judge(
     asked, recordings = distinct_rules(rules), index.recordings()
     numbers = {recording.file: number for number, recording in enumerate(recordings)}
     channels = {recording.file: recording.channels for recording in recordings}
-    least = _USUAL_THRESHOLD if threshold is None else threshold
 
     def search(view: Index, term: str, verify: bool = False) -> list[ArchiveHit]:
-        hits = view.search(term, threshold=least, pronunciations=pronunciations, verify=verify)
+        hits = view.search(term, threshold=threshold, pronunciations=pronunciations, verify=verify)
         return [hit for hit in hits if (hit.accepted or hit.score >= LEAST_SCORE) and hit.file in numbers]
 
     found: dict[str, Iterator[list[RuleHit]]] = {}
@@ -130,7 +128,7 @@ def _by_recording(term: str, hits: list[ArchiveHit], numbers: Mapping[str, int])
     """Each recording's, in order of time. They wait in arrays, as there may be millions."""
     owners = np.fromiter(map(numbers.__getitem__, map(attrgetter("file"), hits)), np.int64, len(hits))
     columns = [np.fromiter(map(attrgetter(name), hits), kind, len(hits)) for name, kind in _COLUMNS.items()]
-    columns.append(np.array([getattr(hit, "heard", "") for hit in hits], object))
+    columns.append(np.array([hit.heard for hit in hits], object))
     order = np.lexsort((columns[1], owners))
 
     def batch(first: int) -> Iterator[RuleHit]:
