@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from kws_plugin.acoustic import sharing
 from kws_plugin.acoustic.graph import Spelling
 from kws_plugin.acoustic.model import AcousticModel
 from kws_plugin.acoustic.topology import SILENT_UNIT
@@ -23,6 +24,7 @@ from kws_plugin.text.normalise import hesitations
 T = TypeVar("T")
 _DEAD_END_SECONDS = 1.2
 _MOST_BOOSTED = 12  # words in each place of a phrase: the boost has every three in a row
+_KEPT_OVERLAYS = 4
 Slots = Sequence[Sequence[str]]
 
 
@@ -105,6 +107,7 @@ class Overlay:
         shared = recogniser.network
         self._network = shared._replace(trees=prefix_tree.own_trees(shared.trees), words=shared.words.copy())
         self._term_tree, self._stale = build_term_tree({}), False
+        self._is_planted = False  # until it is used, terms are only noted
 
     def add(
         self, term: int, slots: Slots, spellings: Mapping[str, Sequence[Spelling]], patience: int = 0
@@ -114,7 +117,9 @@ class Overlay:
         Between two of them, a pause may last `patience` frames longer than usual.
         """
         self._patience[term] = patience
-        self._removed += term in self._terms
+        if term in self._terms:
+            self._plant()
+            self._removed += 1
         self._terms[term] = [list(map(self._word_id, slot)) for slot in slots]
         self._sources[term] = _boosted(slots), spellings
         self._stale = True
@@ -123,14 +128,31 @@ class Overlay:
             self._in_tree.get(word, set()) - set(ways) for word, ways in spellings.items()
         ):
             self._rebuild()
-        else:
+        elif self._is_planted:
             self._insert(term)
 
     def remove(self, term: int) -> None:
+        self._plant()
         del self._terms[term], self._sources[term], self._patience[term]
         self._stale, self._removed = True, self._removed + 1
         if self._removed > len(self._terms):
             self._rebuild()
+
+    def _plant(self) -> None:
+        """Puts the first terms in the tree. Decoders that start with the same ones do that work once."""
+
+        def planted() -> tuple[prefix_tree.Trees, np.ndarray, dict[str, set[Spelling]]]:
+            for term in self._terms:
+                self._insert(term)
+            return self._network.trees, self._network.words, self._in_tree
+
+        if not self._is_planted and self._terms and self._driven:
+            key = repr([list(self._sources.values()), list(self._terms.values())])
+            trees, words, in_tree = sharing.shared(self._recogniser, key, planted, _KEPT_OVERLAYS)
+            own = {name: getattr(trees, name).copy() for name in ("roots", "nodes", "endings", "used")}
+            self._network = self._network._replace(trees=trees._replace(**own), words=words.copy())
+            self._in_tree = {word: set(ways) for word, ways in in_tree.items()}
+        self._is_planted = True
 
     def _rebuild(self) -> None:
         old, shared = self._network, self._recogniser.network
@@ -181,6 +203,7 @@ class Overlay:
 
     def current(self) -> tuple[Network, TermTree]:
         """Tables are brought up to date here, so that adding many terms in a row takes linear time."""
+        self._plant()
         if self._stale:
             known, language = self._recogniser.trigram.word_ids, self._recogniser.lexicon.language
             hesitant = [known[word] for word in sorted(hesitations(language)) if word in known]

@@ -6,6 +6,7 @@ import numpy as np
 
 from kws_plugin.acoustic.graph import Spelling
 from kws_plugin.acoustic.model import LONGEST_GAP_SECONDS, AcousticModel
+from kws_plugin.acoustic.sharing import shared
 from kws_plugin.filter import kernel
 from kws_plugin.filter.automaton import Automaton, PhoneticFilter, joined
 from kws_plugin.filter.kernel import CACHED, CANDIDATE, Scorer, Window
@@ -37,7 +38,9 @@ class Cascade:
         self._whole: Automaton | None = None
 
     def add(self, term: int, words: Sequence[Sequence[Spelling]], patience: float = 0) -> None:
-        self._parts[term], self._whole = self._phonetic.automaton(words, patience), None
+        key = tuple(map(tuple, words)), patience
+        own = shared(self._phonetic, key, lambda: self._phonetic.automaton(words, patience))
+        self._parts[term], self._whole = own._replace(terms=own.terms.copy()), None  # joining copies the rest
         self._parts[term].terms["id"] = term
 
     def remove(self, term: int) -> None:

@@ -70,6 +70,7 @@ class Listener:
         self._echoes: Echoes | None = None
         self._doubter = Doubter(model.language, rate, encoding, model.rescorers, self._doubt)
         self.doubts: list[str] = []
+        self.budget = 1.0  # it scales what the rescorers may hear from now on
 
     def feed(
         self, batch: Mapping[int, np.ndarray], watches: Mapping[str, Watch], ended: bool = False
@@ -131,6 +132,7 @@ class Listener:
         if number not in self._searches:
             self._searches[number] = _Search(spotter := self._spotter(number, start), start, watches)
             _bring_up_to_date(spotter, {}, watches)
+        self._searches[number].spotter._stream().chain.budget = self.budget
         hits = self._placed(self._searches[number].spotter.feed(stretch.samples), number)
         if stretch.is_last:
             seam = start + len(stretch.samples) / self._rate - _SEAM_SECONDS

@@ -7,6 +7,7 @@ import numpy as np
 from kws_plugin.acoustic.graph import UNIT, WORD, Spelling, StateGraph, word_graph
 from kws_plugin.acoustic.mixtures import NO_MIXTURES
 from kws_plugin.acoustic.model import LONGEST_SILENCE_SECONDS, AcousticModel
+from kws_plugin.acoustic.sharing import shared
 from kws_plugin.acoustic.topology import BLANK
 from kws_plugin.acoustic.viterbi import best_path
 from kws_plugin.live.evidence import Evidence
@@ -40,13 +41,17 @@ class WordCosts:
 
     def add(self, term: int, path: WordPath, lexicon: Lexicon) -> None:
         slots = spelled_slots(self._model, path, lexicon)
+        silence = LONGEST_DICTATED_PAUSE if path.has_figures else LONGEST_SILENCE_SECONDS
+        key = tuple(tuple(slot.items()) for slot in slots), silence
+        self._terms[term] = shared(self._model, key, lambda: self._compiled(slots, silence))
+
+    def _compiled(self, slots: list[dict[Spelling, str]], silence: float) -> _Term:
         graph = word_graph(list(map(list, slots)), self._model.topology, whole_utterance=True)
         outputs = np.where(
             (graph.node == 0) | (graph.node == graph.node.max()), self._anything, graph.outputs
         )
-        silence = LONGEST_DICTATED_PAUSE if path.has_figures else LONGEST_SILENCE_SECONDS
         sizes = {word: len(spelling) for slot in slots for spelling, word in reversed(slot.items())}
-        self._terms[term] = _Term(
+        return _Term(
             graph._replace(outputs=outputs), graph.nodes[graph.node, WORD] + 1, slots, sizes, silence
         )
 

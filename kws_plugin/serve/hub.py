@@ -16,6 +16,7 @@ from kws_plugin.live.first_pass import BLOCK_SECONDS
 from kws_plugin.serve import limits
 from kws_plugin.serve.chores import Chores
 from kws_plugin.serve.clock import now
+from kws_plugin.serve.load import Load
 from kws_plugin.serve.metrics import Metrics
 from kws_plugin.serve.pulse import Pulse
 from kws_plugin.serve.records import Refusal, StoredHit, StreamState, WayIn
@@ -43,7 +44,8 @@ class Hub:
     def __init__(self, shared: Shared, name: str) -> None:
         self.shared, self.name, self.streams = shared, name, dict[Stream, asyncio.Task[None]]()
         self.chores, self.pulse = Chores(), Pulse(shared.store, shared.watchlist, self._own_streams)
-        self.metrics = Metrics(self.streams, shared, self.pulse)
+        self.load = Load(self.streams)
+        self.metrics = Metrics(self.streams, shared, self.pulse, self.load)
         self._workers, self._closing_since = ThreadPoolExecutor(WORKERS, "search"), math.inf
 
     @property
@@ -194,9 +196,9 @@ class Hub:
         search, loop = StreamSearch(self.shared, stream), asyncio.get_running_loop()
         searched, last = self.metrics.audio.labels(stream.source), False
 
-        def run(batch: dict[int, bytes], last: bool) -> list[Found]:
+        def run(batch: dict[int, bytes], last: bool, budget: float) -> list[Found]:
             samples = {channel: decode_samples(data, stream.encoding) for channel, data in batch.items()}
-            found = search.search(samples, last)
+            found = search.search(samples, last, budget)
             searched.inc(sum(map(len, samples.values())) / stream.rate)
             return found
 
@@ -206,7 +208,7 @@ class Hub:
             if batch and not stream.failure:
                 on_audio()
             began = time.monotonic()
-            found = await loop.run_in_executor(self._workers, run, batch, last)
+            found = await loop.run_in_executor(self._workers, run, batch, last, self.load.budget_of(stream))
             self.metrics.turns.observe(time.monotonic() - began)
             if found:
                 yield found

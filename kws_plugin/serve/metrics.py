@@ -8,6 +8,7 @@ from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, generate_latest
 
+from kws_plugin.serve.load import Load
 from kws_plugin.serve.pulse import Pulse
 from kws_plugin.serve.records import StoredHit, WayIn
 from kws_plugin.serve.search import Shared
@@ -18,7 +19,7 @@ _TURN_SECONDS = (0.02, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10)
 
 
 class Metrics:
-    def __init__(self, streams: Collection[Stream], shared: Shared, pulse: Pulse) -> None:
+    def __init__(self, streams: Collection[Stream], shared: Shared, pulse: Pulse, load: Load) -> None:
         self._registry = registry = CollectorRegistry()
         self._watchlist, self._queries, self._lock = shared.watchlist, set[str](), threading.Lock()
         ProcessCollector(registry=registry)
@@ -57,6 +58,7 @@ class Metrics:
             ("kws_rules", "Rules that are watched.", lambda: len(shared.watchlist.rules)),
             ("kws_webhooks_waiting", "Posts to make.", lambda: deliveries("waiting")),
             ("kws_webhooks_failed", "Posts that were given up.", lambda: deliveries("failed")),
+            ("kws_budget", "The share of the rescorers' budget that live streams get.", lambda: load.budget),
             ("kws_store_up", "1 if the store can be used.", lambda: not pulse.trouble),
         ):
             Gauge(name, meaning, registry=registry).set_function(value)

@@ -168,6 +168,9 @@ class StoredHit(BaseModel):
     heard: str = Field(default="", description="The words that matched.")
     before: str = Field(default="", description="The words just before them, where they are known.")
     after: str = ""
+    budget: float = Field(
+        default=1, description="Under 1 if the server was busy, and its rescorers heard less."
+    )
     mark: Judgement | None = Field(default=None, description="What a person has said of it.")
     rule: str | None = Field(default=None, description="If a rule has fired, its text. `query` is its name.")
     evidence: list[Evidence] = Field(default=[], description="The hits that decided that rule.")

@@ -40,11 +40,12 @@ class StreamSearch:
         self._shared, self._stream, self._rules = shared, stream, StreamRules()
         self._listener: Listener | None = None
         self._samples = Counter[int]()  # by channel
+        self._lowered: dict[float, float] = {}  # up to which second each budget was last in force
         self._asked: object = None
         self._watches: Mapping[str, Watch] = {}
         self._shown: set[str] = set()  # the other watches only serve rules
 
-    def search(self, batch: Mapping[int, np.ndarray], ended: bool) -> list[Found]:
+    def search(self, batch: Mapping[int, np.ndarray], ended: bool, budget: float = 1.0) -> list[Found]:
         """Takes the next samples of any channels."""
         shared, stream = self._shared, self._stream
         if batch and not self._listener:
@@ -59,22 +60,28 @@ class StreamSearch:
         if not self._listener:
             return []
         self._bring_up_to_date()
+        self._listener.budget = budget
         self._samples.update({channel: len(samples) for channel, samples in batch.items()})
         heard = [
             (self._on_the_clock(hit), clip) for hit, clip in self._listener.feed(batch, self._watches, ended)
         ]
+        now, length = (stream.clock(pick(self._samples.values()) / stream.rate) for pick in (min, max))
+        if budget < 1:
+            self._lowered[budget] = length
         found = [
-            stream.found({key: getattr(hit, key, "") for key in _SAID}, clip)
+            stream.found({key: getattr(hit, key, "") for key in _SAID} | self._budget_since(hit.start), clip)
             for hit, clip in heard
             if hit.accepted and hit.query in self._shown
         ]
-        now, length = (stream.clock(pick(self._samples.values()) / stream.rate) for pick in (min, max))
         if ended and stream.is_cut_short and shared.watchlist.rules:
             log.info("%s was cut short, so rules that need its end are not judged", stream)
         fired = self._rules.feed(heard, now, length if ended and not stream.is_cut_short else None)
         for fields, _ in fired:
             check_channels(Rule(fields["query"], fields["rule"]), {str(stream): max(self._samples)})
-        return found + [stream.found(fields, clip) for fields, clip in fired]
+        return found + [stream.found({**fields, **self._budget_since(0)}, clip) for fields, clip in fired]
+
+    def _budget_since(self, start: float) -> dict[str, float]:
+        return {"budget": min((low for low, until in self._lowered.items() if until >= start), default=1.0)}
 
     def _bring_up_to_date(self) -> None:
         watched, only = self._shared.watchlist.watched, self._stream.only

@@ -146,6 +146,8 @@ class _Service(uvicorn.Server):
             "following changes of terms": hub.pulse.follow_terms,
             "forgetting old hits and clips": self._sweep,
         }
+        if hub.shared.model.rescorers:
+            self.chores["watching the load"] = hub.load.watch
         self._posters, self._senders = posters, [WebhookSender(hub, poster) for poster in posters]
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:

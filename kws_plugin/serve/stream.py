@@ -16,7 +16,7 @@ from kws_plugin.serve.records import StoredHit, StreamState, WayIn, clip_path
 from kws_plugin.serve.store.hits import Found
 
 SAMPLE_BYTES = {"s16le": 2, "f32le": 4, "ulaw": 1, "alaw": 1}
-_LONGEST_BATCH, _LONGEST_BACKLOG = 3.84, 8.0  # seconds
+_LONGEST_BATCH, _LONGEST_BACKLOG, _HEAD_START = 3.84, 8.0, 5.0  # seconds
 
 
 class Stream:
@@ -41,7 +41,7 @@ class Stream:
         self._has_audio, self._has_room, self._is_full = asyncio.Event(), asyncio.Event(), asyncio.Event()
         self._enough = 0  # bytes that make a batch
         self._working_since: float | None = None
-        self._last_turn = 0.0
+        self._last_turn, self._began = 0.0, time.monotonic()
 
     def __str__(self) -> str:
         return f"{self.source} stream {self.name!r}"
@@ -66,6 +66,12 @@ class Stream:
         if self._working_since is None:
             return 0
         return max(self._last_turn, time.monotonic() - self._working_since)
+
+    @property
+    def is_live(self) -> bool:
+        """Whether its audio comes no faster than it is spoken."""
+        received = max(map(self.received, list(self._waiting)), default=0)
+        return self.source != "upload" and received <= time.monotonic() - self._began + _HEAD_START
 
     def state(self, server: str) -> StreamState:
         waiting = max(map(len, self._waiting.values()), default=0) / self._width / self.rate

@@ -20,7 +20,7 @@ class TermChecker:
 
     def __init__(self, model: LiveModel, pronunciations: Mapping[str, str]) -> None:
         self._model, self._lexicon = model, model.lexicon(pronunciations)
-        self._trial = Spotter(model, pronunciations=pronunciations)
+        self._pronunciations, self._tried = pronunciations, 0
 
     def check(self, term: WatchedTerm) -> None:
         if (
@@ -29,8 +29,10 @@ class TermChecker:
         ):
             cause = f"its pronunciations are over the limit of {limits.PRONUNCIATION_CHARACTERS} characters"
             raise InputError(f"the query {term.query!r}", cause)
-        self._trial.add(term.learnt, threshold=term.threshold)
-        self._trial.remove(term.query)
+        if self._tried % limits.TERMS == 0:  # that is far cheaper than taking each out again
+            self._trial = Spotter(self._model, pronunciations=self._pronunciations)
+        self._tried += 1
+        self._trial._set(term.learnt, term.pronunciations, term.threshold)  # this compiles it for all streams
 
     def check_rule(self, rule: WatchedRule, others: Iterable[WatchedRule] = ()) -> None:
         source, terms = f"the rule {rule.name!r}", parsed(rule).terms

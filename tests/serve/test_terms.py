@@ -13,7 +13,9 @@ def listed(server, *keys):
     return [tuple(term[key] for key in ("query", *keys)) for term in server.get("/api/terms").json()]
 
 
-@pytest.mark.parametrize("change", [{"threshold": 0.31}, {"query": "Password  "}], ids=str)
+@pytest.mark.parametrize(
+    "change", [{"threshold": 0.31}, {"query": "Password  "}, {"pronunciations": {"other": "udder"}}], ids=str
+)
 def test_a_term_that_is_changed_just_after_it_is_said_is_still_a_hit(store, spoken, expected, change):
     cut = round((expected[0][2] + 0.1) * RATE)
     with serving(store, ["password"]) as server, server.socket(f"/api/listen?rate={RATE}") as socket:
