@@ -19,6 +19,7 @@ _PORT = click.IntRange(0, 65535)
 @live_model_options
 @device_option
 @query_options
+@click.option("--forms", is_flag=True, help="Take each new term in all its inflections, unless it says not.")
 @rule_options
 @threshold_option
 @click.option("--host", default=ServeSettings.host, help="The address to listen on.")

@@ -45,7 +45,7 @@ class WatchedTerm(BaseModel):
 
     @property
     def learnt(self) -> LearntTerm:
-        return LearntTerm(self.query, self.heard_as, self.pronunciations, self.typed)
+        return LearntTerm(self.query, self.heard_as, self.pronunciations, self.typed, self.forms)
 
     @model_validator(mode="after")
     def _is_text(self) -> Self:

@@ -69,7 +69,7 @@ class StreamSearch:
         if budget < 1:
             self._lowered[budget] = length
         found = [
-            stream.found({key: getattr(hit, key, "") for key in _SAID} | self._budget_since(hit.start), clip)
+            stream.found({key: getattr(hit, key) for key in _SAID} | self._budget_since(hit.start), clip)
             for hit, clip in heard
             if hit.accepted and hit.query in self._shown
         ]

@@ -84,7 +84,7 @@ class Server:
             *map(as_watched, queries),
             *(WatchedRule(name=one.name, rule=one.text) for one in rules),
         ]
-        watchlist = Watchlist(TermChecker(model, settings.pronunciations), self._store, given)
+        watchlist = Watchlist(TermChecker(model, settings.pronunciations), self._store, given, settings.forms)
         warm_up(model)
         allow_open_files(_OPEN_FILES)
         self._join()

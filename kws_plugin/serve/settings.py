@@ -57,6 +57,7 @@ class ServeSettings:
     public_urls: Sequence[str] = ()
     peers: Sequence[str] = ()
     threshold: float | None = None
+    forms: bool = False
     pronunciations: Mapping[str, str] = field(default_factory=dict)
     secrets: Secrets = Secrets()
 

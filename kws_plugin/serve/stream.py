@@ -30,9 +30,7 @@ class Stream:
         self.tag, self.idle_seconds = "", limits.IDLE_SECONDS
         self.declared, self.doubts = "", list[str]()  # the encoding, if only the client says so; and warnings
         self.length: float | None = None
-        self._skips: list[
-            tuple[float, float]
-        ] = []  # from this second of the audio on, the clock is so far ahead
+        self._skips: list[tuple[float, float]] = []  # a second of the audio, and the clock's lead from there
         self.only: Collection[str] | None = None
         self.is_cut_short = False  # by us or by a fault, so that its end says nothing of the call
         self.hits, self.ended, self.failure = 0, False, ""

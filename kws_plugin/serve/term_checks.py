@@ -60,9 +60,7 @@ class TermChecker:
 
 
 def as_watched(query: Query) -> WatchedTerm:
-    return changed_term(
-        None, {"query": query.text, "threshold": query.threshold, "forms": getattr(query, "forms", False)}
-    )
+    return changed_term(None, {"query": query.text, "threshold": query.threshold, "forms": query.forms})
 
 
 def changed_term(old: WatchedTerm | None, changes: Mapping[str, Any]) -> WatchedTerm:

@@ -69,8 +69,10 @@ class Watchlist:
     """
 
     def __init__(
-        self, checker: TermChecker, store: Store, given: Sequence[WatchedTerm | WatchedRule]
+        self, checker: TermChecker, store: Store, given: Sequence[WatchedTerm | WatchedRule], forms: bool
     ) -> None:
+        """`forms` is for new terms that do not say."""
+        self._forms = forms
         self._checker, self._store, self._lock = checker, store, threading.RLock()
         self._left_out: set[tuple[Kind, str]] = set()  # stored, but not for this model
         draft = _Draft({}, {})
@@ -201,6 +203,7 @@ class Watchlist:
     def _put_term(
         self, draft: _Draft, had: WatchedTerm | None, changes: Mapping[str, Any], may_rename: bool = False
     ) -> WatchedTerm:
+        changes = changes if had else {"forms": self._forms, **changes}
         term = changed_term(had, changes if may_rename or not had else {**changes, "query": had.query})
         source, is_new_name = f"the query {term.query!r}", not had or had.query != term.query
         if is_new_name and self._same(draft, term) not in (None, had):

@@ -86,3 +86,18 @@ def test_a_list_is_imported_whole_or_not_at_all_and_what_is_exported_comes_back(
         assert listed(server, "threshold") == terms
         assert imported(server, as_json.content, "terms.json").json()["changed"] == 1
         assert server.get("/api/terms").json() == as_json.json()
+
+
+def test_forms_and_patterns_are_heard_and_a_hit_says_in_which_words(store, spoken):
+    with serving(store, ["conferences"], forms=True) as server:
+        server.post("/api/terms", json={"query": "passwords", "forms": False})
+        server.post("/api/terms", json={"query": "only [one] (person|caller)", "forms": False})
+        server.listen(spoken)
+        assert server.patch("/api/terms?query=passwords", json={"forms": True}).json()["forms"]
+        server.listen(spoken[: 3 * RATE])
+        heard = [(hit["query"], hit["heard"]) for hit in server.hits() if hit["score"] > 0.7]
+    assert heard == [
+        ("only [one] (person|caller)", "only person"),
+        ("conferences", "conference"),
+        ("passwords", "password"),
+    ]

@@ -111,7 +111,7 @@ def _read_terms(path: Path) -> list[dict[str, Any]]:
         {
             "query": _GUARD.sub("", query.text),
             "threshold": query.threshold,
-            "forms": getattr(query, "forms", None) or None,
+            "forms": query.forms or None,
         }
         for query in read_queries(path)
     ]

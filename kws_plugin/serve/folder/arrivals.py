@@ -27,9 +27,8 @@ def version_of(file: str) -> Version | None:
 class Arrivals:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._seen: dict[
-            str, tuple[Version, float]
-        ] = {}  # since when, by our own clock: a copy keeps old dates
+        # Each with since when, by our own clock: a copy keeps old dates.
+        self._seen: dict[str, tuple[Version, float]] = {}
 
     def ready(self, is_done: Callable[[str, Version], bool]) -> dict[str, Version]:
         """By real path, the oldest first."""

@@ -36,8 +36,7 @@ def findings(index: Index, watched: Watched, settings: ServeSettings) -> dict[st
         with _leaving_out(term.query):
             for hit in (hit for hit in index.search(term.learnt, **asked(term)) if hit.accepted):
                 said = {
-                    key: getattr(hit, key, "")
-                    for key in ("channel", "query", "start", "end", "score", "heard")
+                    key: getattr(hit, key) for key in ("channel", "query", "start", "end", "score", "heard")
                 }
                 context = dict(zip(("before", "after"), index.context(hit), strict=True))
                 found[hit.file].append(said | context | {"emitted": seconds[hit.file]})
