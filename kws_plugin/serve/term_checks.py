@@ -52,7 +52,7 @@ class TermChecker:
             return True
         with suppress(InputError):
             ours, theirs = (
-                {path.slots for path in self._model.graph(one, self._lexicon).paths}
+                {path.likeliest for path in self._model.graph(one, self._lexicon).listened}
                 for one in (term.query, text)
             )
             return ours == theirs

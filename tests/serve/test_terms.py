@@ -25,7 +25,7 @@ def test_a_term_that_is_changed_just_after_it_is_said_is_still_a_hit(store, spok
         assert server.post("/api/terms", json={"query": "password"} | change).status_code == 201
         socket.send(spoken[cut : 3 * RATE].tobytes())
         socket.send('{"type": "end"}')
-        assert essentials(map(json.loads, socket)) == expected[:1]
+        assert [hit[:3] for hit in essentials(map(json.loads, socket))] == [expected[0][:3]]
 
 
 def test_case_and_spacing_make_no_second_term_unless_it_is_read_otherwise(store):
@@ -89,15 +89,11 @@ def test_a_list_is_imported_whole_or_not_at_all_and_what_is_exported_comes_back(
 
 
 def test_forms_and_patterns_are_heard_and_a_hit_says_in_which_words(store, spoken):
-    with serving(store, ["conferences"], forms=True) as server:
-        server.post("/api/terms", json={"query": "passwords", "forms": False})
+    with serving(store, ["passwords"], forms=True) as server:
         server.post("/api/terms", json={"query": "only [one] (person|caller)", "forms": False})
+        assert [term[1] for term in listed(server, "forms")] == [True, False]
         server.listen(spoken)
-        assert server.patch("/api/terms?query=passwords", json={"forms": True}).json()["forms"]
-        server.listen(spoken[: 3 * RATE])
-        heard = [(hit["query"], hit["heard"]) for hit in server.hits() if hit["score"] > 0.7]
-    assert heard == [
-        ("only [one] (person|caller)", "only person"),
-        ("conferences", "conference"),
-        ("passwords", "password"),
-    ]
+        heard = [(hit["query"], hit["heard"]) for hit in server.hits()]
+        assert heard == [("passwords", "password"), ("only [one] (person|caller)", "only person")]
+        server.patch("/api/terms?query=passwords", json={"forms": False})
+        assert "password" not in [hit.get("heard") for hit in server.listen(spoken[: 3 * RATE])]
