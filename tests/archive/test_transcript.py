@@ -9,6 +9,7 @@ import pytest
 from kws_plugin import Index, InputError, TranscriptLine, TranscriptWord, add_recordings
 from kws_plugin.archive import transcript
 from kws_plugin.archive.transcript_formats import as_subtitles, ctm_rows
+from kws_plugin.text.normalise import joined_words
 from tests.support.commands import ROOT, kws_here
 
 STORED = ROOT / "tests/stored"
@@ -51,9 +52,9 @@ def test_figures_are_written_as_figures_and_still_found_as_words(prompts, tmp_pa
 
 
 def test_elisions_and_hyphens_are_joined():
-    assert transcript.joined_words(
-        ["à", "l'", "hôpital", "qu'", "une", "sage-", "femme", "students'", "a"]
-    ) == ("à l'hôpital qu'une sage-femme students' a")
+    assert joined_words(["à", "l'", "hôpital", "qu'", "une", "sage-", "femme", "students'", "a"]) == (
+        "à l'hôpital qu'une sage-femme students' a"
+    )
 
 
 def test_a_long_sentence_is_cut_at_a_comma_and_a_title_ends_none():
