@@ -131,7 +131,7 @@ def _hit_tests(connection: Connection, wanted: HitFilter) -> tuple[list[_Test], 
 
 def _holds(table: FromClause, outer: FromClause, *tests: _Test) -> _Test:
     """Of the one row that the tests name. Unlike EXISTS, this is never turned into a join."""
-    row = select(literal_column("1")).select_from(table).where(*tests).correlate(outer)
+    row: Select[Any] = select(literal_column("1")).select_from(table).where(*tests).correlate(outer)
     return row.scalar_subquery().is_not(None)
 
 

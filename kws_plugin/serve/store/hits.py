@@ -119,8 +119,9 @@ class Hits:
                 edge = connection.execute(
                     select(hits.c.time, hits.c.number).where(hits.c.id == before)
                 ).first()
-                numbers = numbers.where(tuple_(*key) < (tuple(edge) if edge else (0, 0)))
-            by = {"newest": [one.desc() for one in key], "oldest": key, "start": [hits.c.start, *key]}[order]
+                numbers = numbers.where(tuple_(*key) < ((edge.time, edge.number) if edge else (0, 0)))
+            by: list[Any] = [hits.c.start, *key] if order == "start" else key
+            by = [one.desc() for one in by] if order == "newest" else by
             chosen = connection.scalars(numbers.order_by(*by)).all()
             rows = {row.number: row for row in connection.execute(WHOLE.where(hits.c.number.in_(chosen)))}
         return [as_hit(rows[number]) for number in chosen if number in rows]
