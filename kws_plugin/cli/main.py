@@ -24,28 +24,27 @@ from kws_plugin.cli.transcript import transcript
 from kws_plugin.errors import InputError
 from kws_plugin.files.escaping import printable
 
+_GROUPS = {
+    "Find what is said": [spot, serve, index, search, report, transcript],
+    "Score, calibrate and bias a model": [score, calibrate, graph, nist],
+    "The recipe's stages, which run.sh calls": [prepare, *STAGE_COMMANDS],
+}
+
 
 class _InOrder(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = formatter.width - 6 - max(map(len, self.commands))
+        for heading, commands in _GROUPS.items():
+            with formatter.section(heading):
+                formatter.write_dl([(str(one.name), one.get_short_help_str(width)) for one in commands])
+
 
 @click.group(
     cls=_InOrder,
-    commands=[
-        spot,
-        serve,
-        index,
-        search,
-        report,
-        transcript,
-        score,
-        calibrate,
-        graph,
-        nist,
-        prepare,
-        *STAGE_COMMANDS,
-    ],
+    commands=[command for group in _GROUPS.values() for command in group],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="kws-plugin")

@@ -9,7 +9,7 @@ import numpy as np
 from kws_plugin.acoustic.model import LONGEST_TERM_SECONDS
 from kws_plugin.filter.automaton import PhoneticFilter
 from kws_plugin.filter.cascade import NO_CANDIDATES, Cascade
-from kws_plugin.live.evidence import Evidence, with_filter_cost
+from kws_plugin.live.evidence import Evidence
 from kws_plugin.live.slots import filter_slots
 from kws_plugin.terms.graph import WordPath
 from kws_plugin.text.lexicon import Lexicon
@@ -52,12 +52,13 @@ class NearMissFinder:
         candidates = np.concatenate(found)
         self._recent = [e for e in self._recent if e.end > now - LONGEST_TERM_SECONDS] + evidence
         settled = (candidates["end"] < now - _WAIT_SECONDS) | ended
-        self._waiting, rejections = candidates[~settled], []
-        for index in np.flatnonzero(settled):
-            if not any(
-                with_filter_cost(e, candidates[[index]], self._loose.settings.margin) for e in self._recent
-            ):
-                term, start, end, cost = candidates[index].tolist()
-                verdict = (1, self._limits[term] / cost) if cost > self._limits[term] else (2, 0.0)
-                rejections.append(Rejection(term, max(start, 0), end, *verdict))
+        self._waiting, due, rejections = candidates[~settled], candidates[settled], []
+        terms, starts, ends = np.array([e[:3] for e in self._recent]).reshape(-1, 3).T[:, :, None]
+        reach, middles = self._loose.settings.margin / 2, (starts + ends) / 2
+        is_found = (
+            (terms == due["term"]) & (due["start"] - reach <= middles) & (middles <= due["end"] + reach)
+        )
+        for term, start, end, cost in due[~is_found.any(axis=0)].tolist():
+            verdict = (1, self._limits[term] / cost) if cost > self._limits[term] else (2, 0.0)
+            rejections.append(Rejection(term, max(start, 0), end, *verdict))
         return rejections

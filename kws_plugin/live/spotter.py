@@ -18,6 +18,8 @@ from kws_plugin.terms.learnt import LearntTerm, as_learnt
 from kws_plugin.terms.pronunciations import merged
 from kws_plugin.text.normalise import joined_words
 
+_LEAST_NEAR = 0.02  # as a share of the threshold
+
 
 @dataclass(frozen=True)
 class NearMiss:
@@ -154,7 +156,7 @@ class Spotter:
                 before, after = context(self._stream().text_around(one), *one.place[1:3])
                 heard = joined_words(one.heard)
                 hits.append(Hit(name, *times, heard=heard, before=before, after=after, accepted=accepted))
-            else:
+            elif one.score >= _LEAST_NEAR * query.threshold:
                 level = 1 if self._model.rescorers and not one.heard_by else 2
                 misses.append(NearMiss(name, start, round(end, 3), level, score))
         for query, (_, start, end, level, score) in result.rejected:

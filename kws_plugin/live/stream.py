@@ -30,7 +30,8 @@ class BlockResult(NamedTuple):
 class Stream:
     def __init__(self, model: LiveModel, rate: int, explain: bool) -> None:
         self._model, self._blocker = model, Blocker(rate, model.rate, BLOCK_SECONDS)
-        phonetic = model.live_pass and model.live_pass.phonetic
+        # In front of a rescorer the filter is so loose that what it stops was never near.
+        phonetic = model.live_pass.phonetic if model.live_pass and not model.rescorers else None
         self._finder = NearMissFinder(phonetic) if explain and phonetic else None
         on_frames = self._finder.frames.append if self._finder else None
         self.first_pass = FirstPassStream(model.live_pass, on_frames) if model.live_pass else None
