@@ -3,15 +3,16 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice, product
 from typing import Literal, NamedTuple
 
-from kws_plugin.terms.number_words import is_article, number_spans
+from kws_plugin.terms.number_words import LONGEST_DICTATED_PAUSE, is_article, number_spans
 from kws_plugin.terms.readings import Reading
 from kws_plugin.text.lexicon import Lexicon
 from kws_plugin.text.normalise import is_hesitation
 
+_SURELY_ONE_NUMBER = 1.6  # seconds; after a longer pause, a figure may be a number of its own
 Slot = tuple[str, ...]  # any one of these words, the likeliest first
 
 
@@ -77,9 +78,10 @@ class TermGraph:
 
     def matches(self, words: Sequence[str], pauses: Sequence[float] = ()) -> Iterator[TextMatch]:
         """Where a text says the term, with any hesitations. `pauses` has the seconds before each word."""
-        language = self.lexicon.language
-        numbers = number_spans(words, pauses or [0] * len(words), language) if self.has_figures else []
-        ends, inside = dict(numbers), {n for first, end in numbers for n in range(first + 1, end)}
+        language, numbers = self.lexicon.language, words if self.has_figures else ()
+        spans = partial(number_spans, numbers, pauses or [0] * len(words), language)
+        ends = dict(spans(LONGEST_DICTATED_PAUSE))
+        inside = {n for first, end in spans(_SURELY_ONE_NUMBER) for n in range(first + 1, end)}
         for first, path in product(range(len(words)), self.paths):
             at, said = first, list[str]()
             for place in range(len(path.slots)):
@@ -95,6 +97,11 @@ class TermGraph:
                     break
                 said, at = [*said, *words[at:end]], end
             else:
-                is_whole = path.role != "lead" and not (path.has_figures and inside & {first, at})
+                # A number that is said twice is no larger one.
+                edges = {first: words[max(2 * first - at, 0) : first], at: words[at : 2 * at - first]}
+                cut = (
+                    edge in inside and (len(said) == 1 or list(more) != said) for edge, more in edges.items()
+                )
+                is_whole = path.role != "lead" and not (path.has_figures and any(cut))
                 is_whole &= not (path.has_number_slot and is_article(said))
                 yield TextMatch(first, at, path, tuple(said), is_whole)

@@ -50,7 +50,9 @@ def is_article(words: Sequence[str]) -> bool:
     return len(words) == 1 and words[0] in _ARTICLES
 
 
-def number_spans(words: Sequence[str], pauses: Sequence[float], language: Language) -> list[tuple[int, int]]:
+def number_spans(
+    words: Sequence[str], pauses: Sequence[float], language: Language, longest_pause: float
+) -> list[tuple[int, int]]:
     """The first word and the end of each whole number. `pauses` has the seconds before each word."""
     known, groups, last = _words(language), list[list[int]](), -2
     said = [n for n, word in enumerate(words) if not is_hesitation(word, language)]
@@ -73,7 +75,7 @@ def number_spans(words: Sequence[str], pauses: Sequence[float], language: Langua
             and earlier[-1] + 1 == group[0]
             and not _is_new(padded[max(group[0] - 1, 0) : group[0] + 3], language)
         )
-        if is_next and max(pauses[spans[-1][1] : first + 1]) <= LONGEST_DICTATED_PAUSE:
+        if is_next and max(pauses[spans[-1][1] : first + 1]) <= longest_pause:
             first = spans.pop()[0]
         spans.append((first, end))
     return [(a, b) for a, b in spans if not set(words[a:b]).isdisjoint(known.cardinals)]

@@ -93,6 +93,7 @@ def test_each_term_is_found_at_its_time(whole, shows, term, method):
 
 
 def test_a_known_word_that_the_word_lattices_lost_is_found_by_its_phones(whole, shows, monkeypatch):
+    monkeypatch.setattr("kws_plugin.archive.query.index._QUICK_SECONDS", 0)  # as in a large archive
     with Index(whole) as index:
         assert index.search("château") == index.search("château", method="word")
         word = index._files[0].alphabet.word_ids["château"]

@@ -121,7 +121,7 @@ def test_a_bad_pronunciation_is_no_fault_of_one_query(week):
 
 def test_each_reading_is_searched_and_an_occurrence_reported_once(week, monkeypatch):
     ways = [("東京",), ("nouvelle", "orléans"), ("orléans",), ("château",)]
-    monkeypatch.setattr("kws_plugin.archive.query.index_file.readings", lambda *_: ways)
+    monkeypatch.setattr("kws_plugin.terms.compiling.readings", lambda *_: ways)
     assert files_with("typed", week / "all.kws") == [
         str(week / d / "news.wav") for d in ("mon", "mon", "tue")
     ]

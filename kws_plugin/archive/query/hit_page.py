@@ -22,6 +22,7 @@ from kws_plugin.audio.formats import RawFormat
 from kws_plugin.audio.reader import read_spans
 from kws_plugin.errors import InputError
 from kws_plugin.report.page import document
+from kws_plugin.text.normalise import joined_words, normalise
 
 _MOST_HITS = 50  # of one query
 _CONTEXT_SECONDS, _RATE = 1.5, 16000
@@ -126,11 +127,12 @@ class ListeningPage:
 
     def _row(self, hit: ArchiveHit, button: str) -> str:
         before, after = map(escape, self._index.context(hit))
-        minutes, seconds = divmod(int(hit.start), 60)
+        is_as_typed = hit.heard in ("", joined_words(normalise(hit.query, self._index.language)))
+        said, (minutes, seconds) = hit.query if is_as_typed else hit.heard, divmod(int(hit.start), 60)
         cells = (
             button,
             f"{hit.score:.2f}",
-            f"{before} <mark>{escape(hit.heard or hit.query)}</mark> {after}",
+            f"{before} <mark>{escape(said)}</mark> {after}",
             f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}",
             hit.channel,
             f'<span title="{escape(hit.file)}">{escape(Path(hit.file).name)}</span>',
