@@ -3,6 +3,7 @@
 from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
 
+from kws_plugin.detect.scorer import LEAST_LISTED_SCORE
 from kws_plugin.detect.text import Said, TimedWord, WholeNumbers, any_of
 from kws_plugin.live.chain import Decision, RescoringChain
 from kws_plugin.live.evidence import Evidence
@@ -18,17 +19,20 @@ class NumberWatch:
 
     def __init__(self, chain: RescoringChain, first_text: Callable[[], list[TimedWord]]) -> None:
         self._chain, self._first_text = chain, first_text
-        self._marks, self._held = deque[tuple[float, float]](maxlen=400), list[Decision]()
+        self._marks, self._held = deque[tuple[float, float]](), list[Decision]()
 
     def mark(self, one: Decision) -> None:
         """Takes the first pass's decision on any number word."""
         if one.score >= _LEAST_MARK:
             self._marks.append(one.evidence[1:3])
+            while self._marks[0][1] < one.evidence.end - 2 * _LONGEST_SECONDS:
+                self._marks.popleft()
 
     def push(self, decided: Sequence[Decision], now: float, ended: bool) -> list[Decision]:
         """Those that have no figures, and those whose numbers are now over."""
         plain = [one for one in decided if not one.source.path.has_figures]
-        held, self._held = [*self._held, *(one for one in decided if one.source.path.has_figures)], []
+        new = (one for one in decided if one.source.path.has_figures and one.score >= LEAST_LISTED_SCORE)
+        held, self._held = [*self._held, *new], []
         by_place = defaultdict[tuple[int, Said], list[Decision]](list)
         for one in held:
             start, end = self._extent(one.evidence, held)

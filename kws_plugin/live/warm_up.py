@@ -38,6 +38,7 @@ def _search_noise(model: Model, looser: float) -> None:
     stream.add(0, _TERM, model.lexicon({}))
     stream.push(np.random.default_rng(0).normal(0, 0.05, model.rate).astype(np.float32))
     stream.finish()
+    stream.text()
 
 
 def warm_up_backwards(model: Model) -> None:
@@ -47,6 +48,7 @@ def warm_up_backwards(model: Model) -> None:
     decoder, costs = CandidateDecoder(recogniser, True, None, False), WordCosts(recogniser.model)
     decoder.add(0, _TERM, lexicon)
     decoder.push(frames, NO_CANDIDATES, ended=True)
+    decoder.text()
     costs.add(0, _TERM, lexicon)
     costs.push(frames)
     costs.measured(Evidence(0, 0, 1, 0, False))

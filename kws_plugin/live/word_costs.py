@@ -18,7 +18,7 @@ from kws_plugin.text.lexicon import Lexicon
 
 _KEPT_SECONDS = 60.0  # k2 decodes half a minute at a time
 _MARGIN_SECONDS, ROUGH_MARGIN_SECONDS = 0.12, 0.3  # around the times of the decoder, and of a rescorer
-_WORST, _FAINT = 40.0, -3.5  # nats
+_WORST, _WORST_UNIT, _FAINT = 40.0, 5.0, -3.5  # nats
 
 
 class _Term(NamedTuple):
@@ -65,11 +65,11 @@ class WordCosts:
 
     def measured(self, evidence: Evidence) -> Evidence | None:
         """None if a long silence parts its words. In a hesitation, phones are faintly heard."""
-        return self._aligned(evidence, _MARGIN_SECONDS)[0]
+        return self._aligned(evidence, is_rough=False)[0]
 
     def placed(self, rough: Evidence) -> Evidence | None:
         """For a term that a rescorer wrote about there. None if it cannot lie there."""
-        (evidence, frames), step = self._aligned(rough, ROUGH_MARGIN_SECONDS), self._model.frame_seconds
+        (evidence, frames), step = self._aligned(rough, is_rough=True), self._model.frame_seconds
         if not evidence or rough.end > (self._received + 1) * step + ROUGH_MARGIN_SECONDS or not len(frames):
             return None
         cost = evidence.forced_cost / sum(map(self._terms[rough.term].sizes.__getitem__, evidence.words))
@@ -77,9 +77,10 @@ class WordCosts:
             start=float(frames[0] * step), end=float((frames[-1] + 1) * step), filter_cost=cost
         )
 
-    def _aligned(self, evidence: Evidence, margin: float) -> tuple[Evidence | None, np.ndarray]:
+    def _aligned(self, evidence: Evidence, is_rough: bool) -> tuple[Evidence | None, np.ndarray]:
         """With its words and their costs; and the frames that those take."""
         (graph, word_of, slots, sizes, longest), step = self._terms[evidence.term], self._model.frame_seconds
+        margin = ROUGH_MARGIN_SECONDS if is_rough else _MARGIN_SECONDS
         first, end = round((evidence.start - margin) / step), round((evidence.end + margin) / step)
         frames = np.arange(max(0, first), min(self._received, end))
         ratios = self._ratios[rows := frames % len(self._doubts)]
@@ -96,6 +97,8 @@ class WordCosts:
             return None, path
         words = tuple(slot[tuple(nodes[nodes[:, WORD] == n, UNIT].tolist())] for n, slot in enumerate(slots))
         own = np.array([sizes[word] for word in words])
+        if is_rough and -total > max(_WORST, _WORST_UNIT * own.sum()):
+            return None, path
         between, *by_word = np.bincount(word_of[path], costs, len(own) + 1)
         measured = evidence._replace(
             forced_cost=min(-total, _WORST),

@@ -76,8 +76,18 @@ class TermGraph:
     def has_figures(self) -> bool:
         return any(path.has_figures for path in self.paths)
 
+    @cached_property
+    def _openers(self) -> frozenset[str] | None:
+        """The words that a match can start with, if they can be listed."""
+        leeways = [path.leeway[0] for path in self.paths if path.leeway]
+        if any(one.shape or one.is_number for one in leeways):
+            return None
+        return frozenset().union(*(path.slots[0] for path in self.paths), *(one.words for one in leeways))
+
     def matches(self, words: Sequence[str], pauses: Sequence[float] = ()) -> Iterator[TextMatch]:
         """Where a text says the term, with any hesitations. `pauses` has the seconds before each word."""
+        if self._openers is not None and self._openers.isdisjoint(words):
+            return
         language, numbers = self.lexicon.language, words if self.has_figures else ()
         spans = partial(number_spans, numbers, pauses or [0] * len(words), language)
         ends = dict(spans(LONGEST_DICTATED_PAUSE))
