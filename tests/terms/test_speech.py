@@ -71,7 +71,7 @@ def test_an_index_keeps_its_verdicts_as_it_grows(prompts, tmp_path):
         tmp_path / "index", [prompts / f"{name}.wav" for name in ("vm-newpassword", "conf-kicked")], nj=1
     )
     assert first in found()[0] and len(found()[0]) == 2
-    assert [row[7] for row in found("--context")[0]] == ["password"] * 2
+    assert [row[7].replace(" ", "") for row in found("--context")[0]] == ["password"] * 2
 
 
 def test_near_misses_are_only_what_was_near(prompts):

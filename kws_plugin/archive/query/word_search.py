@@ -21,6 +21,7 @@ _EARLY_ONSET = 2  # ticks by which a word's first slot may come before the word
 _SURE_UNIT = 5.0  # in nats, what it costs to skip a slot that has no silent alternative
 _MOST_BETWEEN = 1.0  # if it costs more to skip what lies between two words, they are no phrase
 _LONGEST_WORD = 255
+_LIKELY_ODDS = 144  # as packed; of two words that are so likely, the nearer is the neighbour
 
 
 class Found(NamedTuple):
@@ -107,7 +108,7 @@ def _neighbours(postings: np.ndarray, edges: np.ndarray, follows: bool, longest:
         while low < len(postings) and postings[low].tick < edge + (longest + 1 if follows else 0):
             start, length = np.int64(postings[low].tick), np.int64(postings[low].length)
             pause = start - edge if follows else edge - start - length
-            merit = postings[low].odds - 4.0 * abs(pause)
+            merit = min(postings[low].odds, _LIKELY_ODDS) - 4.0 * abs(pause)
             if -length < pause and -_LONGEST_OVERLAP <= pause <= longest and merit > best:
                 chosen[index], best = low, merit
             low += 1
