@@ -47,7 +47,9 @@ class Blocker:
                 yield self._take(last=False)
 
     def finish(self) -> np.ndarray:
-        return self._take(last=True)
+        block = self._take(last=True)
+        self._resampler = None  # soxr prints a complaint about each that is still alive at exit
+        return block
 
     def _take(self, last: bool) -> np.ndarray:
         block = self._block[: self._filled].copy()

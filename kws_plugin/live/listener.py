@@ -68,9 +68,11 @@ class Listener:
         self._recorders = defaultdict[int, ClipRecorder](partial(ClipRecorder, rate))
         self._copies: Copies | None = None
         self._echoes: Echoes | None = None
-        self._doubter = Doubter(model.language, rate, encoding, model.rescorers, self._doubt)
         self.doubts: list[str] = []
         self.budget = 1.0  # it scales what the rescorers may hear from now on
+        self._doubter = Doubter(
+            model.language, rate, encoding, model.rescorers, partial(_tell, name, self.doubts)
+        )
 
     def feed(
         self, batch: Mapping[int, np.ndarray], watches: Mapping[str, Watch], ended: bool = False
@@ -108,10 +110,6 @@ class Listener:
             self._doubter.push(batch[min(self._received)][:, None])
         if ended:
             self._doubter.finish()
-
-    def _doubt(self, doubt: str) -> None:
-        self.doubts.append(f"{self._name}: {doubt}")
-        log.warning("%s", self.doubts[-1])
 
     def _stretches(self, batch: Mapping[int, np.ndarray], ended: bool) -> list[Stretch]:
         channels = sorted(self._received or batch)
@@ -168,6 +166,11 @@ class Listener:
             on_near_miss=tell and (lambda miss: tell(channel, _later(miss, start))),
             least_score=self._settings.least_score,
         )
+
+
+def _tell(name: str, doubts: list[str], doubt: str) -> None:
+    doubts.append(f"{name}: {doubt}")
+    log.warning("%s", doubts[-1])
 
 
 def _later(found: _Found, seconds: float) -> _Found:

@@ -1,6 +1,6 @@
 """Live stations that stall, splice, change codec and restart at random, all watched by one `kws spot`.
 
-Each says one of four terms every two seconds, in real time. Every hit must come once, at its true time, or
+Each says one of three terms every two seconds, in real time. Every hit must come once, at its true time, or
 a warning must name its loss.
 """
 
@@ -22,11 +22,9 @@ from tests.support.calls import MODEL, RATE, speech, spotted
 from tests.support.commands import kws_here
 from tests.support.stations import files_of, playlist, segmented, web_server
 
-SAID = {"password": "agent-pass"} | dict.fromkeys(
-    ["currently", "only person", "conference"], "conf-onlyperson"
-)
+SAID = {"password": "agent-pass", "only person": "conf-onlyperson", "your message": "vm-intro"}
 SLOT, SLOTS, LEAD_IN, STALL = 2.0, 16, 0.5, 4.0  # seconds, but for the count
-EXACT, BY_CLOCK = 0.2, 3.5  # how far off a hit may be; and after a warning that the wall clock had to decide
+EXACT, BY_CLOCK = 0.2, 3.0  # how far off a hit may be; and after a warning that the wall clock had to decide
 HLS_KINDS = ["fmp4 aac", "mpegts aac", "mpegts mp2", "adts aac"]
 BARE_KINDS = ["mp3 libmp3lame", "adts aac", "mp2 mp2"]
 
@@ -165,7 +163,7 @@ def test_every_hit_comes_once_at_its_time_or_its_loss_is_named(prompts, monkeypa
     stations += [Icecast(programme(clips, seed, BARE_KINDS, Icecast.EVENTS)) for seed in range(3, 6)]
     with ExitStack() as stack:
         urls = [f"http://{stack.enter_context(web_server(station))}/live" for station in stations]
-        terms = ["--threshold", 0.2, *(f"-q{term}" for term in SAID)]
+        terms = ["--threshold", 0.05, *(f"-q{term}" for term in SAID)]
         done = kws_here("spot", "--model", MODEL, *terms, "--format", "jsonl", "--reconnect", 8, *urls)
     hits = list(map(json.loads, done.stdout.splitlines()))
     for station, url in zip(stations, urls, strict=True):

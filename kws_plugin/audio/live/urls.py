@@ -96,7 +96,7 @@ class _Connection:
             yield from reader.pieces(playlists.media_playlist(text, body.url))
 
     def _first_of(self, urls: list[str], has_tracks: bool | None = None, *, depth: int) -> Iterator[Piece]:
-        """The first that gives audio. `has_tracks` is None for links: mirrors, which take turns to be first."""
+        """The first that gives audio. `has_tracks` is None for mirrors, which take turns to be first."""
         failure = InputError(self._name, "the playlist is empty")
         for turn in range(min(len(urls), _MOST_LINKS)):
             index = (turn + self._heard.failures * (has_tracks is None)) % len(urls)
