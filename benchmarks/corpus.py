@@ -99,7 +99,8 @@ def peer(corpus: Corpus, options: argparse.Namespace) -> Result:
         import sherpa
 
         return sherpa.spot(find_export(Path(options.model)), sherpa.TUNED, reference.queries, corpus.audio())
-    transcribe, words, started = load_peer(options.peer, corpus.language), {}, time.process_time()
+    transcribe, words = load_peer(options.peer, corpus.language), dict[Word, float]()
+    started = time.process_time()
     for name, channel, samples in corpus.audio():
         words |= {Word(name, channel, *timed, "lex", ""): 1.0 for timed in transcribe(samples)}
     return search_transcript(words, reference.excerpts, reference.queries), time.process_time() - started

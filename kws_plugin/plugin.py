@@ -25,8 +25,8 @@ from kws_plugin.live.evidence import placed
 from kws_plugin.lm.arpa import read_arpa
 from kws_plugin.lm.trigram import Trigram
 from kws_plugin.scoring import spans
+from kws_plugin.terms.compiling import term_graph
 from kws_plugin.terms.pronunciations import with_pronunciations
-from kws_plugin.terms.readings import readings
 from kws_plugin.text.languages import Language
 from kws_plugin.text.lexicon import SILENCE, Lexicon
 from kws_plugin.transducer import decision
@@ -281,16 +281,11 @@ class TransducerTerms:
         return sorted(_best_readings(hits), key=lambda hit: (hit.sequence, hit.start, hit.query))
 
     def _spelled(self, query: str, lexicon: Lexicon) -> list[Spellings]:
-        """Each of its readings that the tokens can write."""
-        spelled, causes = [], []
-        for words in readings(query, lexicon.language, lexicon):
-            try:
-                spelled.append(self._vocabulary.spellings([[word] for word in words], lexicon.respellings))
-            except InputError as error:
-                causes.append(error.cause)
-        if not spelled:
-            raise InputError(f"the query {query!r}", causes[0])
-        return spelled
+        def check(words: Sequence[str], lexicon: Lexicon) -> None:
+            self._vocabulary.spellings([[word] for word in words], lexicon.respellings)
+
+        paths = [path for path in term_graph(query, lexicon, check).listened if path.role == "said"]
+        return [self._vocabulary.spellings(path.slots, lexicon.respellings) for path in paths]
 
 
 def _best_readings(hits: Iterable[LatticeHit]) -> list[LatticeHit]:

@@ -40,7 +40,7 @@ def test_a_batchs_hits_become_supervisions(icefall):
     rows = [torch.from_numpy(icefall.log_probs(samples)[::2]).flip(1) for samples, _ in said]
     encoder_out, lengths = nn.utils.rnn.pad_sequence(rows, batch_first=True), torch.tensor([len(rows[0]), 20])
     modules = Decoder(), Joiner()
-    terms = TransducerTerms(icefall.lang, ["New York", "cat"], *modules, frame_seconds=0.08)
+    terms = TransducerTerms(icefall.lang, ["New York", "(cat|look)"], *modules, frame_seconds=0.08)
     with pytest.raises(InputError, match=r"model\.eval"):
         terms.hits(encoder_out, lengths)
     for module in modules:
@@ -51,6 +51,6 @@ def test_a_batchs_hits_become_supervisions(icefall):
         for n, one in enumerate(said)
     ]
     found = [hit.to_supervision(cuts[hit.sequence]) for hit in terms.hits(encoder_out, lengths)]
-    assert [one.text for one in found] == ["New York", "cat"]
+    assert [one.text for one in found] == ["New York", "(cat|look)"]
     expected = [(said[0][1][3][0], said[0][1][4][1]), np.add(said[1][1][0], 100)]
     np.testing.assert_allclose([(one.start, one.end) for one in found], expected, atol=0.15)
