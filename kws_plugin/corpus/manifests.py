@@ -95,7 +95,7 @@ def read_lhotse(path: Path) -> Transcripts:
             supervisions += [(file, number, supervision) for supervision in own]
         if copies := sum(cut is None for _, cut in cuts):
             log.info("%s: %d cuts are perturbed copies, and are not read", file, copies)
-    audio, tracks = {}, {}
+    audio, tracks = {}, dict[tuple[str, int], tuple[str, int]]()
     for file, recording in recordings.values():
         for number, source in enumerate(recording.sources):
             # Channels that have files of their own become recordings of their own.

@@ -69,7 +69,7 @@ def read_transcripts(folder: Path, kind: Format, spontaneity: Path | None = None
 
 def read_parts(paths: Sequence[Path]) -> Transcripts:
     """Folders or files, each in any format, as one corpus in which every segment has audio."""
-    segments, audio = [], {}
+    segments, audio = list[Segment](), dict[str, Source]()
     for path in paths:
         if not path.exists():
             raise InputError(path, "no such file or folder")

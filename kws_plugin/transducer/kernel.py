@@ -142,7 +142,8 @@ def _free_paths(rules: Rules, paths: np.ndarray, scores: np.ndarray, frame: int)
                         totals[other] = _sum(totals[other], score)
                         found -= 1
                         break
-    kept, best = np.zeros(min(found, rules.free_paths), PATH), totals[_highest(totals[:found])]
+    kept: np.ndarray = np.zeros(min(found, rules.free_paths), PATH)
+    best = totals[_highest(totals[:found])]
     for path in kept:
         at = _highest(totals[:found])
         path.node, path.context, path.end, path.score = FREE, contexts[at], ends[at], totals[at] - best

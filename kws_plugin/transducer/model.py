@@ -30,9 +30,10 @@ class TransducerModel(TextModel):
         if not export.is_transducer:
             raise InputError(export.graphs[0], "a transducer has an encoder, a decoder and a joiner")
         self._export, self._graphs = export, list(map(OnnxFile, export.graphs))
-        self.encoder = IcefallEncoder(self._graphs[0])
+        encoder, decoder, joiner = self._graphs
+        self.encoder = IcefallEncoder(encoder)
         super().__init__(export.read_tokens(), RATE, self.encoder.frame_seconds)
-        self.joint = _joint(*self._graphs[1:], self.encoder.width, self.topology.num_outputs)
+        self.joint = _joint(decoder, joiner, self.encoder.width, self.topology.num_outputs)
         self.vocabulary = Vocabulary(self.tokens)
         self.weights = b"".join(graph.weights for graph in self._graphs)
 

@@ -50,6 +50,10 @@ class Match(NamedTuple):
 class DrivenSearch:
     """For one stream."""
 
+    _paths: np.ndarray
+    _contexts: np.ndarray
+    _frame: int
+
     def __init__(
         self,
         joint: Joint,
@@ -122,7 +126,10 @@ class DrivenSearch:
             -float(path["score"]),
             float(spellings.nodes["size"][-1]),
             int(path["tokens"]),
-            *(float(path[name]) for name in ("weakest_word", "weakest_token", "doubt", "unsureness")),
+            float(path["weakest_word"]),
+            float(path["weakest_token"]),
+            float(path["doubt"]),
+            float(path["unsureness"]),
             self._surprise(words),
         )
 
