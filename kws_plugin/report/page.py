@@ -9,6 +9,7 @@ from typing import Any
 
 from kws_plugin.report import papers
 from kws_plugin.report.charts import Axis, line_chart
+from kws_plugin.report.meanings import ATWV_OVER_MTWV, MEANINGS
 
 _MEASURES = {"precision": "Precision", "recall": "Recall", "f": "F", "atwv": "ATWV"}
 _RANKING_MEASURES = {"mtwv": "MTWV", "otwv": "OTWV", "stwv": "STWV", "map": "MAP", "fom": "FOM"}
@@ -38,12 +39,15 @@ def render_report(results: Results) -> str:
     headline = results["headline"]
     cards = "".join(f"<li><b>{headline[key]:.3f}</b>{name}</li>" for key, name in _MEASURES.items())
     parts = "\n".join(piece for name, part in results["parts"].items() for piece in _part(name, part))
+    meanings = "".join(f"<dt>{name}</dt><dd>{escape(text)}</dd>" for name, text in MEANINGS.items())
     return document(
         "Spoken term spotting: results",
         f"<h1>Spoken term spotting</h1><p>The exported model, {escape(headline['system'])}, run live on"
         f' <code>eval</code>:</p><ul class="cards">{cards}</ul>'
         "<p>Costs are core-seconds per second of audio, and compare only within one run. The papers' figures"
-        " come from other speech and other machines: compare their trends, not their values.</p>\n" + parts,
+        " come from other speech and other machines: compare their trends, not their values."
+        f' <a href="#meanings">The classes and measures are explained</a> at the end.</p>\n{parts}\n'
+        f'<h2 id="meanings">Classes and measures</h2><dl>{meanings}</dl><p>{ATWV_OVER_MTWV}</p>',
     )
 
 
@@ -144,6 +148,8 @@ def _archive(searches: Results) -> Iterator[str]:
         for name, title in _SEARCHES.items()
     )
     yield "<h3>Archive search</h3>" + _table(["Index", *measures.values(), "KLD paper: MAP"], rows)
+    if any(searches[name]["atwv"] > searches[name]["mtwv"] + 0.0005 for name in _SEARCHES):
+        yield f"<p>{ATWV_OVER_MTWV}</p>"
     rows = (
         [c, *(searches[f"{c}, {kind}"]["map"] for kind in ("1-best", "lattice"))]
         for c in ("exact", "uniform", "KLD")
@@ -153,6 +159,8 @@ def _archive(searches: Results) -> Iterator[str]:
 
 def _table(head: Sequence[str], rows: Iterable[Sequence[object]], style: str = "") -> str:
     def text(value: object) -> str:
+        if isinstance(value, str) and value in MEANINGS and style != "errors":
+            return f'<abbr title="{escape(MEANINGS[value])}">{value}</abbr>'
         return "–" if value is None else f"{value:.3f}" if isinstance(value, float) else escape(str(value))
 
     top = "".join(f"<th>{text(value)}</th>" for value in head)

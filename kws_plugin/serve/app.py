@@ -13,15 +13,17 @@ from fastapi_offline import FastAPIOffline
 from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.requests import ClientDisconnect
 
-from kws_plugin.archive.query.index import Index
 from kws_plugin.errors import InputError
+from kws_plugin.serve.api.explanations import explanation_routes
 from kws_plugin.serve.api.hits import hit_routes
 from kws_plugin.serve.api.marks import mark_routes
 from kws_plugin.serve.api.rules import rule_routes
 from kws_plugin.serve.api.streams import stream_routes
 from kws_plugin.serve.api.terms import term_routes
+from kws_plugin.serve.api.verdicts import past_verdict_routes
 from kws_plugin.serve.api.webhooks import webhook_routes
-from kws_plugin.serve.archive import archive_routes
+from kws_plugin.serve.archive.opened import Archive
+from kws_plugin.serve.archive.routes import archive_routes
 from kws_plugin.serve.examples import Learner
 from kws_plugin.serve.guards import COOKIE, Guard, session_value
 from kws_plugin.serve.hub import Hub
@@ -37,7 +39,7 @@ _ABOUT = "Live audio comes by WebSocket, at `/api/listen` and `/twilio`. docs/se
 log = logging.getLogger(__name__)
 
 
-def build_app(hub: Hub, index: Index | None) -> FastAPI:
+def build_app(hub: Hub, archive: Archive | None) -> FastAPI:
     settings = hub.shared.settings
     app = FastAPIOffline(
         title="kws serve",
@@ -59,10 +61,11 @@ def build_app(hub: Hub, index: Index | None) -> FastAPI:
         mark_routes(hub.shared.store),
         stream_routes(hub),
         webhook_routes(hub),
+        explanation_routes(hub.shared, learner),
+        past_verdict_routes(hub.shared),
+        *(archive_routes(archive, hub.shared, learner) if archive else ()),
     ):
         app.include_router(routes)
-    if index:
-        app.include_router(archive_routes(index, settings, learner))
     app.mount("/page", StaticFiles(directory=_PAGE))
 
     @app.get("/", include_in_schema=False)
@@ -91,14 +94,12 @@ def build_app(hub: Hub, index: Index | None) -> FastAPI:
             response.set_cookie(
                 COOKIE, session_value(token), httponly=True, samesite="strict", secure=is_secure
             )
-        model = hub.shared.model
-        usual = model.calibration.threshold if settings.threshold is None else settings.threshold
         return {
-            "archive": index is not None,
-            "threshold": usual,
+            "archive": archive is not None,
+            "threshold": hub.shared.usual_threshold,
             "clip_days": settings.clip_days,
             "hit_days": settings.hit_days,
-            "language": model.language,
+            "language": hub.shared.model.language,
             "needs_token": bool(token),
         }
 

@@ -280,19 +280,6 @@ class UploadResult(BaseModel):
     warnings: list[str] = Field(description="Says where the file was damaged or cut short.")
 
 
-class FoundInArchive(BaseModel):
-    id: str = Field(description="It holds while this is among the latest results.")
-    file: str
-    channel: int
-    query: str
-    start: float
-    end: float
-    score: float
-    before: str = Field(description="The words that the model heard just before it.")
-    after: str
-    clip: str
-
-
 class Refusal(Exception):
     """The server is too busy for a request that is sound."""
 

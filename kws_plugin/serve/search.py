@@ -34,6 +34,13 @@ class Shared:
     store: Store
     watchlist: Watchlist
 
+    @property
+    def usual_threshold(self) -> float:
+        """That of a term with none of its own."""
+        return (
+            self.model.calibration.threshold if self.settings.threshold is None else self.settings.threshold
+        )
+
 
 class StreamSearch:
     def __init__(self, shared: Shared, stream: Stream) -> None:

@@ -14,7 +14,6 @@ import uvicorn
 from threadpoolctl import threadpool_limits
 
 from kws_plugin.archive.build.growing import GrowingIndex
-from kws_plugin.archive.query.index import Index
 from kws_plugin.errors import InputError
 from kws_plugin.files.addresses import origin
 from kws_plugin.live.warm_up import warm_up
@@ -22,6 +21,7 @@ from kws_plugin.models.whisper_model import LiveModel
 from kws_plugin.rules.rule import Rule
 from kws_plugin.serve import limits
 from kws_plugin.serve.app import build_app
+from kws_plugin.serve.archive.opened import Archive
 from kws_plugin.serve.folder.watcher import FolderWatcher
 from kws_plugin.serve.hub import Hub
 from kws_plugin.serve.protocols.audiosocket import serve_audiosocket
@@ -67,7 +67,7 @@ class Server:
             self._growing = (
                 settings.watch and settings.index and GrowingIndex(settings.index, settings.index_model)
             )
-            self._index = stack.enter_context(Index(settings.index)) if settings.index else None
+            self._archive = stack.enter_context(closing(Archive(settings.index))) if settings.index else None
             self._resources = stack.pop_all()
         self.ports: dict[str, int] = {name: each.getsockname()[1] for name, each in self._listeners.items()}
 
@@ -86,11 +86,13 @@ class Server:
         ]
         watchlist = Watchlist(TermChecker(model, settings.pronunciations), self._store, given, settings.forms)
         warm_up(model)
+        if self._archive:
+            self._archive.warm_up()
         allow_open_files(_OPEN_FILES)
         self._join()
         name = f"{socket.gethostname()}:{self.ports['port']}"
         self.hub = Hub(Shared(model, settings, self._store, watchlist), name)
-        self._running.append(service := _Service(self.hub, self._index, self._listeners, self._posters))
+        self._running.append(service := _Service(self.hub, self._archive, self._listeners, self._posters))
         if settings.watch and self._growing:
             folder = self._resources.enter_context(
                 closing(FolderWatcher(self.hub, settings.watch, self._growing))
@@ -120,10 +122,10 @@ class _Service(uvicorn.Server):
     """uvicorn's server, with the other ports and the work in the background."""
 
     def __init__(
-        self, hub: Hub, index: Index | None, listeners: dict[str, socket.socket], posters: list[Poster]
+        self, hub: Hub, archive: Archive | None, listeners: dict[str, socket.socket], posters: list[Poster]
     ) -> None:
         config = uvicorn.Config(
-            build_app(hub, index),
+            build_app(hub, archive),
             http=HttpConnection,
             ws=WebSocketConnection,
             lifespan="off",

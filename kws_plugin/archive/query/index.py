@@ -21,6 +21,7 @@ from kws_plugin.archive.store.best_words import best_words
 from kws_plugin.archive.store.entry import TICK_SECONDS
 from kws_plugin.archive.store.packing import BLOCK_BITS
 from kws_plugin.archive.store.recordings import Recording
+from kws_plugin.archive.transcript import joined_words
 from kws_plugin.errors import InputError
 from kws_plugin.terms.graph import TermGraph
 from kws_plugin.terms.learnt import UNSURE_WEIGHT, LearntTerm, as_learnt
@@ -176,7 +177,7 @@ class Index(Catalogue):
                 a, b, c, d = np.searchsorted(
                     ticks, [start - _CONTEXT_TICKS, start, end, end + _CONTEXT_TICKS]
                 )
-                return " ".join(filter(None, words[a:b])), " ".join(filter(None, words[c:d]))
+                return joined_words(words[a:b]), joined_words(words[c:d])
         return "", ""
 
     def _verify(self, graphs: Sequence[TermGraph], parts: Sequence[Part], found: Sequence[Scored]) -> None:

@@ -7,12 +7,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi import APIRouter, Request, Response
 from pydantic import TypeAdapter, ValidationError
 
 from kws_plugin.errors import InputError
 from kws_plugin.serve.api.files import FILE_BODY, csv_file, read_as_file
-from kws_plugin.serve.examples import Learner
+from kws_plugin.serve.examples import Learner, doubts
 from kws_plugin.serve.records import AskedTerm, Imported, ShownTerm, TermChange, WatchedTerm
 from kws_plugin.serve.search import Shared
 from kws_plugin.serve.store import StoreError
@@ -38,11 +38,7 @@ def term_routes(shared: Shared, learner: Learner) -> APIRouter:
         ]
 
     def put(change: TermChange, old: str | None) -> ShownTerm:
-        changes, wavs, warnings = (
-            change.model_dump(exclude_unset=True, exclude={"examples"}),
-            None,
-            list[str](),
-        )
+        changes, wavs = change.model_dump(exclude_unset=True, exclude={"examples"}), None
         if old is None and "query" not in changes:
             raise InputError("body.query", "Field required")
         if change.examples:
@@ -50,11 +46,11 @@ def term_routes(shared: Shared, learner: Learner) -> APIRouter:
             name = changes.get("query", had.query if had else str(old))
             typed = changes.get("typed", bool(had and had.typed))
             asked = AskedTerm(query=name, typed=typed, examples=change.examples)
-            learnt, wavs, warnings = learner.learn(asked)
+            learnt, wavs = learner.learn(asked)
             changes |= {"typed": typed, "heard_as": learnt.heard_as, "sounds": learnt.pronunciations}
             wavs = wavs if shared.settings.clip_days else []
         (term,) = shown(watchlist.put_term(changes, old=old, examples=wavs))
-        return term.model_copy(update={"warnings": warnings})
+        return term.model_copy(update={"warnings": doubts(term, shared.usual_threshold)})
 
     @routes.get("/api/terms")
     def list_terms() -> list[ShownTerm]:
@@ -85,13 +81,6 @@ def term_routes(shared: Shared, learner: Learner) -> APIRouter:
         """It has no room for pronunciations or examples, which `GET /api/terms` gives."""
         rows = [(term.query, term.threshold, "yes" * term.forms) for term in watchlist.current.values()]
         return csv_file("terms.csv", ["term", "threshold", "forms"], rows)
-
-    @routes.get("/api/examples/{example_id}", response_class=Response)
-    def get_an_example(example_id: str) -> Response:
-        """A WAV file."""
-        if not (wav := store.terms.example(example_id)):
-            raise HTTPException(404, "there is no example with this id")
-        return Response(wav, media_type="audio/wav")
 
     return routes
 

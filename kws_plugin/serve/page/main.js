@@ -1,91 +1,75 @@
-// Signing in, the terms and the live streams.
-import {ask, byId, clock, counted, element, post, quiet, reporting} from "./common.js";
-import {clearExamples, exampleFields} from "./examples.js";
-import {followHits, offerFilters} from "./hits.js";
+// Draws the view that the address names, whenever the state changes.
+import {connect} from "./core/connection.js";
+import {draw, h} from "./core/dom.js";
+import {cancelUnused} from "./core/requests.js";
+import {go, link, onChange, state, update} from "./core/state.js";
+import {empty} from "./parts/controls.js";
+import {keyList} from "./parts/keyboard.js";
+import {banners, signInForm, topBar} from "./parts/shell.js";
+import {stop} from "./sound/player.js";
+import {addFiles} from "./sound/takes.js";
+import {callView} from "./views/call.js";
+import {liveView} from "./views/live.js";
+import {recordingView} from "./views/recording.js";
+import {recordingsView} from "./views/recordings.js";
+import {rulesView} from "./views/rules.js";
+import {searchView} from "./views/search.js";
+import {termsView} from "./views/terms.js";
+import {importList} from "./views/lists.js";
 
-const REFRESH_MILLISECONDS = 1500;
-const main = document.querySelector("main");
-let shownTerms;
+// Each view, its title, and the tab that it is under.
+const VIEWS = new Map(Object.entries({
+  live: [liveView, "Live", "live"],
+  search: [searchView, "Search", "search"],
+  recordings: [recordingsView, "Recordings", "recordings"],
+  recording: [recordingView, "Recording", "recordings"],
+  call: [callView, "Call", "recordings"],
+  terms: [termsView, "Terms", "terms"],
+  rules: [rulesView, "Rules", "rules"],
+}));
+const UNKNOWN = [() => empty("There is no such view.", h("a", {href: link("live")}, "Go to Live")), "Not found"];
+let shownPlace, shownPage;
 
-async function showTerms() {
-  const terms = await ask("terms"), text = JSON.stringify(terms);
-  if (text === shownTerms) return;  // or the keyboard's focus would be lost
-  shownTerms = text;
-  offerFilters(terms.map(term => term.query));
-  byId("terms").replaceChildren(...terms.map(({query, threshold, heard_as: heard}) => {
-    const remove = element("button", {title: "Remove"}, "×");
-    remove.setAttribute("aria-label", `Remove ${query}`);
-    remove.onclick = () => reporting("term-error", async () => {
-      await ask("terms", {query}, {method: "DELETE"});
-      byId("term").focus();
-      await showTerms();
-    });
-    const [guess] = Object.keys(heard);
-    const notes = [guess && `heard as “${guess}”`, threshold !== null && `≥ ${threshold}`].filter(Boolean);
-    return element("li", {}, element("span", {}, query), quiet(notes.join(" · ")), remove);
-  }));
-}
-
-async function showStreams() {
-  const streams = await ask("streams");
-  byId("stream-count").textContent = streams.length || "";
-  byId("streams").replaceChildren(...streams.map(({source, stream, seconds, waiting, hits}) => {
-    const name = element("span", {className: "name", title: stream}, stream);
-    const facts = [source, counted(hits, "hit"), ...waiting > 2 ? [`${Math.round(waiting)} s behind`] : []];
-    return element("li", {}, element("div", {}, name, quiet(facts.join(" · "))), clock(seconds));
-  }));
-}
-
-async function signIn(token) {
-  const headers = token ? {authorization: `Bearer ${token}`} : {};
-  const {archive, threshold, clip_days: days} = await ask("session", {}, {method: "POST", headers});
-  byId("archive").hidden = !archive;
-  byId("threshold").placeholder = threshold.toFixed(2);
-  byId("retention").textContent = days ? `Clips are kept for ${counted(days, "day")}` : "Clips are not kept";
-  byId("sign-in").hidden = true;
-  main.hidden = false;
-  byId("term").focus();
-}
-
-function showConnection(text, isUp = false) {
-  const status = byId("connection");
-  if (status.textContent !== text) status.textContent = text;
-  status.classList.toggle("up", isUp);
-}
-
-async function refresh() {
-  try {
-    if (byId("sign-in").hidden) {
-      if (main.hidden) await signIn();
-      await Promise.all([showTerms(), showStreams(), followHits()]);
-      showConnection("Connected", true);
-    }
-  } catch (error) {
-    showConnection(error.status === 401 ? "Not signed in" : error.message);
-    if (error.status === 401) {
-      main.hidden = true;
-      byId("sign-in").hidden = false;
-      byId("token").focus();
-    }
+/** The sound and the examples of one view must not go on in another, which has no control for them. */
+function arriveAt({view, parameters: {id, page}}) {
+  const place = `${view} ${id}`, isAnother = place !== shownPlace;
+  if (isAnother && shownPlace) {
+    stop();
+    if (state.microphone?.purpose === "example") state.microphone.stop();
   }
-  setTimeout(refresh, byId("sign-in").hidden ? REFRESH_MILLISECONDS : 200);
+  if (shownPlace && (isAnother || page !== shownPage) && !history.state?.wasShown) scrollTo(0, 0);
+  if (!history.state?.wasShown) history.replaceState({wasShown: true}, "");
+  [shownPlace, shownPage] = [place, page];
+  return place;
 }
 
-byId("sign-in").onsubmit = event => {
+onChange(() => {
+  const [view, title, tab] = VIEWS.get(state.address.view) ?? UNKNOWN, {query} = state.address.parameters;
+  const content = state.session ? view() : state.connection.status === "signed out" && signInForm();
+  document.title = [state.microphone && "● Microphone on", query, title, "kws"].filter(Boolean).join(" · ");
+  draw(document.getElementById("app"),
+    topBar(tab), banners(), h("main", {key: state.session ? arriveAt(state.address) : "outside", class: state.address.view}, content), keyList(),
+    state.isDropping && h(".dropping", isList() ? `Drop a list of ${state.address.view} to import it` : "Drop recordings to search them"));
+  cancelUnused();
+});
+
+const isList = () => ["terms", "rules"].includes(state.address.view);
+const hasFiles = event => event.dataTransfer?.types.includes("Files");
+
+addEventListener("dragover", event => {
+  if (!hasFiles(event)) return;
   event.preventDefault();
-  reporting("sign-in-error", () => signIn(byId("token").value.trim()).catch(error => {
-    throw error.status === 401 ? new Error("That is not this server's token.") : error;
-  }));
-};
-byId("add-term").onsubmit = event => {
+  if (state.session && !state.isDropping) update({isDropping: true});
+});
+addEventListener("dragleave", event => event.relatedTarget || update({isDropping: false}));
+addEventListener("drop", event => {
+  if (!hasFiles(event)) return;
   event.preventDefault();
-  const least = byId("threshold").value;
-  const term = {query: byId("term").value.trim(), threshold: least === "" ? null : Number(least)};
-  reporting("term-error", async () => {
-    await post("terms", {...term, ...exampleFields()});
-    clearExamples();
-    event.target.reset();
-    await showTerms();
-  });
-};
-refresh();
+  update({isDropping: false});
+  if (!state.session) return;
+  const files = [...event.dataTransfer.files];
+  if (isList() && !files.some(file => /^(audio|video)\//.test(file.type))) return importList(state.address.view, files);
+  go(link("live"));
+  addFiles(files);
+});
+connect();

@@ -1,0 +1,124 @@
+"""The routes that judge past streams by a rule, from the hits that they have."""
+
+from collections import Counter, defaultdict
+from typing import Annotated, NamedTuple
+
+from fastapi import APIRouter, Depends, Query, Response
+from pydantic import BaseModel, Field
+
+from kws_plugin.errors import InputError
+from kws_plugin.rules.evaluation import Scene
+from kws_plugin.rules.rule import Rule
+from kws_plugin.rules.verdict import RuleHit, Verdict
+from kws_plugin.serve.api.files import csv_file
+from kws_plugin.serve.api.filters import Limit, Offset, UtcOffset, stream_filter
+from kws_plugin.serve.clock import DAY, as_text
+from kws_plugin.serve.names import folded
+from kws_plugin.serve.records import DayCount, StoredHit, StreamState
+from kws_plugin.serve.search import Shared
+from kws_plugin.serve.store.filters import HitFilter, StreamFilter
+from kws_plugin.serve.typed_rules import evidence_text, typed_rule
+
+_COLUMNS = ["stream", "started", "seconds", "rule", "score", "evidence", "stream_id"]
+_ABSENCES = "A term counts as not said in each call from before it was added, since nothing listened for it."
+
+
+class StreamVerdict(BaseModel):
+    holds: bool
+    score: float = Field(description="The probability that the rule is true.")
+    unsure: bool
+    hits: list[StoredHit] = Field(description="Those that decided it.")
+
+
+class JudgedStream(StreamState):
+    verdict: StreamVerdict
+
+
+class StreamVerdicts(BaseModel):
+    total: int = Field(description="Of the streams in which the rule holds.")
+    judged: int = Field(description="Of all that match the filter.")
+    days: list[DayCount]
+    warnings: list[str]
+    streams: list[JudgedStream]
+
+
+class _Holding(NamedTuple):
+    stream_id: str
+    started: int  # milliseconds
+    verdict: Verdict
+
+
+class _Matches(NamedTuple):
+    rule: Rule
+    judged: int
+    holding: list[_Holding]
+    hit_ids: dict[tuple[str, RuleHit], str]  # by stream
+
+
+def past_verdict_routes(shared: Shared) -> APIRouter:
+    routes, store = APIRouter(tags=["rules"]), shared.store
+
+    def matches(
+        rule: Annotated[str, Query(description="Its text. Each of its terms is or was one of the server's.")],
+        wanted: Annotated[StreamFilter, Depends(stream_filter)],
+    ) -> _Matches:
+        parsed, stored = typed_rule(rule), [*store.hits.by_query(), *shared.watchlist.current]
+        spellings = {query: [t for t in parsed.terms if folded(t) == folded(query)] for query in stored}
+        if unheard := set(parsed.terms).difference(*spellings.values()):
+            cause = f"{min(unheard)!r} has never been one of the terms, so past hits say nothing of it"
+            raise InputError("the rule", cause)
+        heard = defaultdict[str, dict[str, list[RuleHit]]](dict)
+        hit_ids, queries = {}, [query for query, terms in spellings.items() if terms]
+        places = store.hits.places(HitFilter(queries=queries, kind="term", since=wanted.since))
+        for place in sorted(places, key=lambda one: one.start):
+            for term in spellings[place.query]:
+                hit = RuleHit(term, place.channel, place.start, place.end, place.score, True)
+                heard[place.stream_id].setdefault(term, []).append(hit)
+                hit_ids[place.stream_id, hit] = place.id
+        streams, in_silence = store.streams.lengths(wanted), Scene({}, 0).verdict(parsed)
+        verdicts = (
+            _Holding(own, started, Scene(heard[own], seconds).verdict(parsed) if own in heard else in_silence)
+            for own, started, seconds in streams
+        )
+        return _Matches(parsed, len(streams), [one for one in verdicts if one.verdict.holds], hit_ids)
+
+    @routes.get("/api/verdicts")
+    def judge_past_streams(
+        found: Annotated[_Matches, Depends(matches)],
+        utc_offset: UtcOffset = 0,
+        limit: Limit = 20,
+        offset: Offset = 0,
+    ) -> StreamVerdicts:
+        """A page of the streams in which a rule holds, the newest first."""
+        days, page = Counter((one.started + 60_000 * utc_offset) // DAY for one in found.holding), []
+        for own, _, verdict in found.holding[offset : offset + limit]:
+            hits = filter(None, (store.hits.get(found.hit_ids.get((own, hit), "")) for hit in verdict.hits))
+            if stream := store.streams.get(own):
+                said = StreamVerdict(holds=True, score=verdict.score, unsure=verdict.unsure, hits=list(hits))
+                page.append(JudgedStream(**stream.model_dump(), verdict=said))
+        return StreamVerdicts(
+            total=len(found.holding),
+            judged=found.judged,
+            days=[DayCount(day=as_text(day * DAY)[:10], hits=days[day]) for day in sorted(days)],
+            warnings=[_ABSENCES] * ("NOT" in found.rule.text),
+            streams=page,
+        )
+
+    @routes.get("/api/verdicts.csv", response_class=Response)
+    def export_verdicts_on_past_streams(found: Annotated[_Matches, Depends(matches)]) -> Response:
+        rows = (
+            [
+                stream.stream,
+                stream.started,
+                stream.seconds,
+                found.rule.text,
+                verdict.score,
+                evidence_text(verdict),
+                own,
+            ]
+            for own, _, verdict in found.holding
+            if (stream := store.streams.get(own))
+        )
+        return csv_file("verdicts.csv", _COLUMNS, rows)
+
+    return routes
