@@ -30,19 +30,32 @@ def explain(query: str, lexicon: Lexicon, writes_letters: bool = False) -> list[
     return [[_sounds(word, lexicon, writes_letters) for word in words] for words in islice(ways, _SHOWN)]
 
 
+def readings_and_sounds(
+    term: LearntTerm, lexicon: Lexicon, writes_letters: bool = False
+) -> tuple[list[tuple[str, float | None]], list[WordSounds]]:
+    """Its readings in order, each with its weight if it is from examples; and the likeliest words' sounds."""
+    paths = [
+        path
+        for path in _graph(term, lexicon, writes_letters).paths
+        if path.role == "said" or (path.has_number_slot and path.role != "lead")
+    ]
+    readings = [
+        (
+            " ".join(map(partial(_slot, path), range(len(path.slots)))),
+            path.weight if path.written in term.readings and not path.leeway else None,
+        )
+        for path in paths
+    ]
+    said = (slot[0] for path in paths for n, slot in enumerate(path.slots) if _slot(path, n) != _NUMBER)
+    return readings, [_sounds(word, lexicon, writes_letters) for word in dict.fromkeys(said)]
+
+
 def explanation(term: LearntTerm, lexicon: Lexicon, writes_letters: bool = False) -> str:
     """The term, then its readings in order, then the likeliest words' sounds."""
-    graph, lines = _graph(term, lexicon, writes_letters), [repr(term.name)]
-    paths = [
-        path for path in graph.paths if path.role == "said" or (path.has_number_slot and path.role != "lead")
-    ]
-    for number, path in enumerate(paths, 1):
-        note = f"  (from examples, weight {path.weight:.2f})" * (
-            path.written in term.readings and not path.leeway
-        )
-        lines.append(f"  {number}. {' '.join(map(partial(_slot, path), range(len(path.slots))))}{note}")
-    said = (slot[0] for path in paths for n, slot in enumerate(path.slots) if _slot(path, n) != _NUMBER)
-    words = [_sounds(word, lexicon, writes_letters) for word in dict.fromkeys(said)]
+    (readings, words), lines = readings_and_sounds(term, lexicon, writes_letters), [repr(term.name)]
+    for number, (text, weight) in enumerate(readings, 1):
+        note = "" if weight is None else f"  (from examples, weight {weight:.2f})"
+        lines.append(f"  {number}. {text}{note}")
     width = max((len(word.word) for word in words), default=0)
     return "\n".join(lines + [f"     {w.word:{width}}  {w.source:7}  {' | '.join(w.sounds)}" for w in words])
 

@@ -1,5 +1,6 @@
 """The Search view, in Chromium."""
 
+import re
 import shutil
 
 import soundfile
@@ -77,6 +78,9 @@ def test_one_calls_hits_are_found_among_many_and_so_are_a_removed_terms(visit, s
         expect(page.locator("li.hit .name")).to_have_text(["newcomer"] * 2)
         assert [row["query"] for row in exported_rows(page)] == ["this conference", "password"]
         link(page, "Clear").click()
+        search(page, "(this|that) conference")
+        expect(heading(page)).to_have_text(re.compile(r"[1-9]\d* hits"))
+        expect(page.locator("li.hit mark").first).to_have_text("this conference")
         search(page, '"password" THEN/10 "this conference"')
         expect(heading(page)).to_contain_text("It holds in 3 of ")
         search(page, 'NOT "never a term"')

@@ -21,10 +21,10 @@ from kws_plugin.archive.store.best_words import best_words
 from kws_plugin.archive.store.entry import TICK_SECONDS
 from kws_plugin.archive.store.packing import BLOCK_BITS
 from kws_plugin.archive.store.recordings import Recording
-from kws_plugin.archive.transcript import joined_words
 from kws_plugin.errors import InputError
 from kws_plugin.terms.graph import TermGraph
 from kws_plugin.terms.learnt import UNSURE_WEIGHT, LearntTerm, as_learnt
+from kws_plugin.text.normalise import joined_words
 
 _CONTEXT_TICKS = 110
 _LIKELY = 0.5  # without such a hit the word lattices may have lost the term, so the slower search pays

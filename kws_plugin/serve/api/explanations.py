@@ -1,7 +1,6 @@
 """The routes that say how a term is listened for, and which terms a typed text means."""
 
 import re
-from collections.abc import Sequence
 from contextlib import suppress
 from typing import Annotated
 
@@ -13,10 +12,10 @@ from kws_plugin.serve.examples import Learner, doubts
 from kws_plugin.serve.names import folded
 from kws_plugin.serve.records import WatchedTerm
 from kws_plugin.serve.search import Shared
-from kws_plugin.terms.explain import explain
+from kws_plugin.terms.explain import readings_and_sounds
 from kws_plugin.terms.pronunciations import merged
 
-_MOST_READINGS, _MOST_WORDS = 12, 8
+_MOST_READINGS = 12
 _WORD = re.compile(r"[\w']+")
 _Text = Annotated[str, Query(max_length=2000)]
 
@@ -47,21 +46,11 @@ def explanation_routes(shared: Shared, learner: Learner) -> APIRouter:
         """As `kws spot --explain` does. It need not be one of the server's terms."""
         term = shared.watchlist.find(query) or WatchedTerm(query=query)
         lexicon = model.lexicon(merged(settings.pronunciations, term.pronunciations))
-        paths = model.graph(term.learnt, lexicon).paths
-        texts = [*[term.query] * term.typed, *term.heard_as]
-        explained = (
-            words for text in texts for words in explain(text, lexicon, model.writes_letters)[:_MOST_READINGS]
-        )
+        readings, words = readings_and_sounds(term.learnt, lexicon, model.writes_letters)
         return Explanation(
-            readings=[
-                Reading(
-                    text=" ".join(map(_as_typed, path.slots)),
-                    weight=path.weight if path.written in term.heard_as else None,
-                )
-                for path in paths[:_MOST_READINGS]
-            ],
-            more=len(paths) > _MOST_READINGS,
-            words=list({one.word: Sounds(**one._asdict()) for words in explained for one in words}.values()),
+            readings=[Reading(text=text, weight=weight) for text, weight in readings[:_MOST_READINGS]],
+            more=len(readings) > _MOST_READINGS,
+            words=[Sounds(**one._asdict()) for one in words],
             warnings=doubts(term, shared.usual_threshold),
         )
 
@@ -83,9 +72,3 @@ def explanation_routes(shared: Shared, learner: Learner) -> APIRouter:
         return Response(learner.sound(example_id), media_type="audio/wav")
 
     return routes
-
-
-def _as_typed(slot: Sequence[str]) -> str:
-    return (
-        slot[0] if len(slot) == 1 else f"({'|'.join(slot[:_MOST_WORDS])}{'|…' * (len(slot) > _MOST_WORDS)})"
-    )
