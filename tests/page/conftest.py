@@ -6,7 +6,7 @@ import pytest
 import soundfile
 import soxr
 
-from kws_plugin import add_recordings
+from kws_plugin import Index, add_recordings
 from kws_plugin.archive.build.indexer import load_indexer
 from kws_plugin.archive.store.entry import TICK_SECONDS
 from kws_plugin.archive.store.recordings import describe
@@ -69,6 +69,8 @@ def archive(prompts, spoken, short, tmp_path_factory):
         writer.finish()
     (folder / "calls.csv").write_text("\n".join(rows))
     assert not add_recordings(folder / "calls.kws", [], metadata=folder / "calls.csv").errors
+    with Index(folder / "calls.kws") as index:  # a first search compiles, which no page should wait for
+        index.search("kicked", method="fused")
     return folder / "calls.kws"
 
 

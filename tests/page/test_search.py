@@ -1,6 +1,5 @@
 """The Search view, in Chromium."""
 
-import re
 import shutil
 
 import soundfile
@@ -54,10 +53,10 @@ def test_less_likely_hits_come_on_request(visit, server):
 
 def test_one_calls_hits_are_found_among_many_and_so_are_a_removed_terms(visit, store, spoken):
     fill(store, hits=500)
-    with serving(store) as server:
+    with serving(store, ["password", "only person"]) as server:
         for end in "ab":
             server.listen(spoken, f"CA0123456789abcdef0123456789abcdef-{end}")
-        server.delete("/api/terms", params={"query": "this conference"})
+        server.delete("/api/terms", params={"query": "only person"})
         page = visit(server, "search")
         expect(heading(page)).to_have_text("504 hits")
         first = page.locator("li.hit").all_inner_texts()
@@ -71,17 +70,17 @@ def test_one_calls_hits_are_found_among_many_and_so_are_a_removed_terms(visit, s
         page.reload()
         expect(page.locator("li.hit .name")).to_have_text(["CA0123456789abcdef0123456789abcdef-b"] * 2)
         link(page, "Clear").click()
-        choose(page, "Term", "this conference")
+        choose(page, "Term", "only person")
         expect(heading(page)).to_have_text("3 hits")
         button(page, "More").first.click()
         link(page, "Only this call").click()
         expect(page.locator("li.hit .name")).to_have_text(["newcomer"] * 2)
-        assert [row["query"] for row in exported_rows(page)] == ["this conference", "password"]
+        assert [row["query"] for row in exported_rows(page)] == ["only person", "password"]
         link(page, "Clear").click()
-        search(page, "(this|that) conference")
-        expect(heading(page)).to_have_text(re.compile(r"[1-9]\d* hits"))
-        expect(page.locator("li.hit mark").first).to_have_text("this conference")
-        search(page, '"password" THEN/10 "this conference"')
+        search(page, "(only|other) person")
+        expect(heading(page)).to_have_text("3 hits")
+        expect(page.locator("li.hit mark").first).to_have_text("only person")
+        search(page, '"password" THEN/10 "only person"')
         expect(heading(page)).to_contain_text("It holds in 3 of ")
         search(page, 'NOT "never a term"')
         expect(page.get_by_role("alert")).to_contain_text("has never been one of the terms")

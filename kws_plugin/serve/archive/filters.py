@@ -38,10 +38,11 @@ class _Sounds(BaseModel):
     pronunciations: dict[str, str] = {}
 
 
-def asked_term(finder: Finder, query: str, heard: str | None) -> WatchedTerm:
+def asked_term(finder: Finder, query: str, heard: str | None, forms: bool = False) -> WatchedTerm:
     try:
         if heard is None:
-            return finder.term(query)
+            term = finder.term(query)
+            return term.model_copy(update={"forms": True}) if forms else term
         return WatchedTerm(query=query, typed=False, **_Sounds.model_validate_json(heard).model_dump())
     except ValidationError as error:
         raise InputError("query" if heard is None else "heard", error.errors()[0]["msg"]) from None

@@ -19,6 +19,7 @@ from kws_plugin.serve.examples import doubts
 from kws_plugin.serve.records import AskedTerm, WatchedTerm
 
 _Threshold = Annotated[float | None, Query(ge=0, le=1, description="By default the term's, or the index's.")]
+_Forms = Annotated[bool, Query(description="Whether each word may be in any inflection.")]
 _COLUMNS = [
     "file",
     "date",
@@ -53,12 +54,13 @@ def hit_routes(finder: Finder) -> APIRouter:
         ],
         wanted: Wanted,
         heard: Heard = None,
+        forms: _Forms = False,
         threshold: _Threshold = None,
         less_likely: Annotated[bool, Query(description="Also those under the threshold.")] = False,
         mark: Literal["right", "wrong", "none"] | None = None,
         order: Literal["best", "newest", "oldest"] = "best",
     ) -> _Matches:
-        contents, term = finder.archive.now(), asked_term(finder, query, heard)
+        contents, term = finder.archive.now(), asked_term(finder, query, heard, forms)
         term = term if threshold is None else term.model_copy(update={"threshold": threshold})
         files = contents.by_file if (chosen := contents.files(wanted)) is None else chosen
         hits = finder.hits(contents, term)
@@ -111,10 +113,10 @@ def hit_routes(finder: Finder) -> APIRouter:
 
     @routes.get("/api/search")
     def search_the_archive(
-        query: str, threshold: _Threshold = None, limit: Limit = 50
+        query: str, threshold: _Threshold = None, limit: Limit = 50, forms: _Forms = False
     ) -> list[FoundInArchive]:
         """Just the best hits. `/api/archive/hits` has filters, pages and a total."""
-        return best(asked_term(finder, query, None).model_copy(update={"threshold": threshold}), limit)
+        return best(asked_term(finder, query, None, forms).model_copy(update={"threshold": threshold}), limit)
 
     @routes.post("/api/search")
     def search_the_archive_by_example(asked: AskedTerm, limit: Limit = 50) -> list[FoundInArchive]:
