@@ -56,11 +56,11 @@ def test_one_calls_hits_are_found_among_many_and_so_are_a_removed_terms(visit, s
     with serving(store, ["password", "only person"]) as server:
         for end in "ab":
             server.listen(spoken, f"CA0123456789abcdef0123456789abcdef-{end}")
-        server.delete("/api/terms", params={"query": "only person"})
         page = visit(server, "search")
         expect(heading(page)).to_have_text("504 hits")
         first = page.locator("li.hit").all_inner_texts()
         server.listen(spoken, "newcomer")
+        server.delete("/api/terms", params={"query": "only person"})
         link(page, "Next page").click()
         expect(page.locator(".pager")).to_contain_text("51–100 of 504")
         expect(page.locator(".results .answer")).to_have_attribute("aria-busy", "false")

@@ -47,7 +47,7 @@ function addCard(rules) {
       textBox("rule", given, {"aria-label": "The rule", placeholder: '"lost card" THEN/60 "refund"', required: true, maxlength: 2000, id: "new-rule", class: "mono"}),
       submitButton("add", "Add")),
     h(".row", tryIt(rule, "Try it first"), h("span.grow"),
-      button(".bare", {"aria-expanded": isHelpOpen}, () => setDraft("syntax is open", !isHelpOpen), "What can I type?")),
+      button(".bare", {"aria-expanded": isHelpOpen}, () => setDraft("syntax is open", !isHelpOpen), h("span.wide-only", "What can I type?"), h("span.narrow-only", "Help"))),
     ruleOutcome("add", rule),
     isHelpOpen && syntaxHelp({only: "rules", onPick: text => {
       setDraft("rule", text);

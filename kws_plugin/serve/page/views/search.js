@@ -62,7 +62,7 @@ export function searchView() {
           {text: "Archive", address: other("archive"), isChosen: isArchive}, {text: "Past hits", address: other("hits"), isChosen: !isArchive}]),
         h("span.grow"),
         isArchive && recordButton("say it", "Say it", given => searchBy(given, "your recording")),
-        button(".bare", {"aria-expanded": isHelpOpen}, () => setDraft("syntax is open", !isHelpOpen), "What can I type?")),
+        button(".bare", {"aria-expanded": isHelpOpen}, () => setDraft("syntax is open", !isHelpOpen), h("span.wide-only", "What can I type?"), h("span.narrow-only", "Help"))),
       state.running.has("say it") && !state.microphone && h("p.waiting", {role: "status"}, spinner(), "Listening to your example…"),
       outcome("say it"), isArchive && exampleNote(parameters),
       isHelpOpen && syntaxHelp({isArchive, onPick: text => {

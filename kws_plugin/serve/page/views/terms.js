@@ -71,7 +71,7 @@ function addCard(terms) {
         exampleList(examples, gone => update({examples: examples.filter(one => one !== gone)})),
         examples.length > 0 && !known && checkBox("Listen for the name's spelling too", draft("typed"), typed => setDraft("typed", typed)),
         h("span.grow"),
-        button(".bare", {"aria-expanded": isHelpOpen}, () => setDraft("syntax is open", !isHelpOpen), "What can I type?")),
+        button(".bare", {"aria-expanded": isHelpOpen}, () => setDraft("syntax is open", !isHelpOpen), h("span.wide-only", "What can I type?"), h("span.narrow-only", "Help"))),
       outcome("record"), outcome("add"),
       isHelpOpen && syntaxHelp({only: "terms", onPick: text => {
         setDraft("query", text);
