@@ -60,7 +60,7 @@ class Copies:
             is_own = self._are_own(waiting[self._judged - base :][: self._frame])
             self._judged += self._frame
             horizon = self._judged - self._before
-            for channel in np.flatnonzero(self._wanted < horizon):  # too long a copy to be caught up with
+            for channel in np.flatnonzero(self._wanted < horizon).tolist():  # a copy for too long
                 if self._is_open[channel] or self._given[channel] < self._wanted[channel]:
                     stretches.append(self._take(channel)._replace(is_last=True))
                 self._given[channel] = self._wanted[channel] = horizon
@@ -102,12 +102,13 @@ class Copies:
         return is_own
 
     def _due(self) -> list[Stretch]:
-        return list(map(self._take, np.flatnonzero(self._given < np.minimum(self._wanted, self.position))))
+        due = np.flatnonzero(self._given < np.minimum(self._wanted, self.position))
+        return list(map(self._take, due.tolist()))
 
     def _take(self, channel: int) -> Stretch:
         start, end = int(self._given[channel]), min(int(self._wanted[channel]), self.position)
         self._given[channel], self._is_open[channel] = end, True
-        return Stretch(int(channel), start, self._samples(start, end)[:, channel])
+        return Stretch(channel, start, self._samples(start, end)[:, channel])
 
     def _samples(self, start: int, end: int) -> np.ndarray:
         pieces, place = [self._blocks[-1][:0]], self.position

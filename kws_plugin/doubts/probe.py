@@ -3,7 +3,7 @@
 import functools
 import threading
 from collections.abc import Iterable
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import soxr
@@ -41,7 +41,8 @@ class Clarity(NamedTuple):
 
     @classmethod
     def total(cls, parts: Iterable["Clarity"]) -> "Clarity":
-        return cls(*map(sum, zip(*parts, strict=True)))
+        sums: list[Any] = [sum(column) for column in zip(*parts, strict=True)]
+        return cls(*sums)
 
 
 class Probe:
