@@ -70,7 +70,7 @@ def test_clips_hold_the_hits_own_samples_and_replace_no_other_clip(watch, prompt
 
 
 def test_ffmpeg_reads_the_webvtt_and_a_term_stays_text(watch, recording, prompts, tmp_path):
-    odd = "<password> -->"
+    odd = "<password -->"
     text = watch("-q", odd, "--format", "vtt", recording).stdout
     (tmp_path / "hits.vtt").write_text(text)
     with av.open(tmp_path / "hits.vtt") as container:
@@ -81,7 +81,7 @@ def test_ffmpeg_reads_the_webvtt_and_a_term_stays_text(watch, recording, prompts
         ]
     first, second = spotted(call(prompts))
     assert cues == [
-        (first.start, first.end, "&lt;password&gt; --&gt;"),
+        (first.start, first.end, "&lt;password --&gt;"),
         (first.start, first.end, "password"),
         (second.start, second.end, "this conference"),
     ]
