@@ -1,5 +1,6 @@
 """From evidence to probabilities. What one stage leaves unsure, the next rescorer hears, if there is one."""
 
+import weakref
 from collections import deque
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -44,7 +45,8 @@ class RescoringChain:
         self.on_decision: Callable[[Decision], object] = lambda _: None
         self.budget = 1.0  # it scales each rescorer's
         self._written = deque[tuple[int, float, float, list[TimedWord]]](maxlen=_KEPT_TEXTS)  # by step
-        self._steps = [_Step(self, number) for number in range(len(model.rescoring.steps))]
+        # With no cycle, a finished stream is freed at once.
+        self._steps = [_Step(weakref.proxy(self), number) for number in range(len(model.rescoring.steps))]
 
     def push(self, samples: np.ndarray, found: list[Evidence], ended: bool) -> list[Decision]:
         """Takes the next samples, and the first pass's evidence. Two decisions may be of one occurrence."""

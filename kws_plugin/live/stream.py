@@ -38,10 +38,10 @@ class Stream:
         self._searches = [search for search in (self.first_pass, self._finder) if search]
         self._watched, self._numbers = Watched(model), itertools.count()
         self.chain = RescoringChain(model, self._watched, self.first_pass.costs if self.first_pass else None)
-        self._queries: dict[
-            str, tuple[LiveQuery, dict[object, int]]
-        ] = {}  # with its paths' numbers, by sound
+        # Each has the numbers of its paths, by their words and sounds.
+        self._queries: dict[str, tuple[LiveQuery, dict[object, int]]] = {}
         self._held, self._recent = list[Decision](), Recent()
+        self._first_text = self.first_pass.text if self.first_pass else list[TimedWord]
         self._number_watch, self._with_figures = NumberWatch(self.chain, self._first_text), set[str]()
         self._any_number: int | None = None
 
@@ -79,9 +79,6 @@ class Stream:
         block = self._blocker.finish()
         found = self.first_pass.push(block) + self.first_pass.finish() if self.first_pass else []
         return self._result(block, found, self._blocker.seconds, ended=True)
-
-    def _first_text(self) -> list[TimedWord]:
-        return self.first_pass.text() if self.first_pass else []
 
     def _watch_numbers(self) -> None:
         """While any query has figures, the first pass listens for every number word too."""

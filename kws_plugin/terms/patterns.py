@@ -33,7 +33,7 @@ _FOREIGN = {
     ),
     r"[)\]][?*+~]": "a sign cannot follow a bracket: write [a] for an optional word, or (vote~|elect~)",
     rf"{_LETTER}~\w|\"~\d|(?<!\S)~{_LETTER}": "~ goes at the end of a word, for its forms",
-    r"\{(?! *(?i:number) *\})[^{}]*\}|<\w+>": "the only slot is {number}",
+    r"\{(?! *(?i:number) *\})[^{}]*\}|<(?i:numbers?|digits?)>": "the only slot is {number}",
     r"&&|\|\|": 'write (a|b) for either; a rule combines terms, as in --rule \'x="lost" AND "card"\'',
 }
 _OPERATOR = re.compile(r"(?<!\S)(AND|OR|NOT|(?:NEAR|THEN)(?:/\d+)?)(?= +\S)")

@@ -114,10 +114,6 @@ class Reader:
         stored = read_details(self.tables)
         return {path: stored.get(number, Details()) for number, path in self.tracks.paths.items()}
 
-    def word_number(self, word: str) -> int:
-        """0 if no text of the index has the word."""
-        return self.vocabulary.get(word, 0)
-
     def text_words(self, numbers: Iterable[int]) -> dict[int, str]:
         return {number: self._spellings[number] for number in numbers}
 
