@@ -17,10 +17,10 @@ def as_current(fields: dict[str, Any]) -> dict[str, Any]:
     _widen(fields.get("calibration"), "weights")
     for step in _within(fields, "rescoring", "steps") or ():
         _widen(step, "gate")
-        # A second, lower gate served under five terms. With this price, ten terms cost about what they did,
+        # A second, lower gate served under five terms. With this price, ten or more cost what they did,
         # on tuning speech. Without such a gate, the price matters only as the budget runs out.
         usual, alone = step.get("hopeless", _HOPELESS), step.pop("hopeless_alone", 1.0)
-        step |= {"hopeless": min(usual, alone), "budget": {"price": usual * (2.5 if alone < usual else 0.25)}}
+        step |= {"hopeless": min(usual, alone), "budget": {"price": usual / (5 if alone < usual else 8)}}
     for method in _within(fields, "archive", "weights") or ():
         _widen(fields["archive"]["weights"], method)
     return fields

@@ -14,10 +14,10 @@ rescoring:
            unknown_unit_score: -5, alphas: [0.1, 0.5, 0.8]}
   steps:
     - {source: openai/whisper-base, revision: e37978b90ca9030d5170a5c07aadb050351a65bb, kind: whisper,
-       hopeless: 0.0001, budget: {price: 0.005}, likely: 0.04, sure: 0.995, volunteers: true,
+       hopeless: 0.0001, budget: {price: 0.0004}, likely: 0.04, sure: 0.995, volunteers: true,
        windows: {before: 1.8, before_unlikely: 1.4, after: 0.55, after_unlikely: 0.5, patience: 5, lull: 0.6}}
     - {source: openai/whisper-small, revision: 973afd24965f72e36ca33b3055d56a652f456b4d, kind: whisper,
-       hopeless: 0.015, budget: {price: 0.00375}, likely: 0.05, sure: 0.98,
+       hopeless: 0.015, budget: {price: 0.0019}, likely: 0.05, sure: 0.98,
        windows: {before: 2.2, before_unlikely: 1.6, after: 0.55, after_unlikely: 0.5, patience: 5, lull: 0.6}}
 
 # Beside Whisper, the first pass's word lattice only confirms, so a narrow search and thin lattices serve.
