@@ -39,7 +39,7 @@ _Result = TypeVar("_Result")
 class Finder:
     def __init__(self, archive: Archive, shared: Shared, learner: Learner) -> None:
         self.archive, self.shared, self._learner = archive, shared, learner
-        self._results, self._lock = OrderedDict[Hashable, Any](), threading.Lock()
+        self._results, self._lock = OrderedDict[tuple[Contents, Hashable], Any](), threading.Lock()
         self._model: tuple[str, LiveModel] | None = None
         self._loading = threading.Lock()
         self._relearnt = lru_cache(limits.TERMS)(self._relearn)

@@ -90,7 +90,7 @@ def recording_routes(finder: Finder) -> APIRouter:
         contents = archive.now()
         file = contents.recording(recording_id).file
         lines = [
-            Line(**line._asdict() | {"words": [word._asdict() for word in line.words]})
+            Line.model_validate(line._asdict() | {"words": [word._asdict() for word in line.words]})
             for line in contents.index.transcript(file, start - _LINE_SECONDS, end + _LINE_SECONDS)
             if start <= line.start < end
         ]
