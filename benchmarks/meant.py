@@ -18,7 +18,7 @@ from kws_plugin import Index, Spotter, load_model
 from kws_plugin.calibration.takes import Take, TuningSet
 from kws_plugin.scoring.reference import MIDPOINT_TOLERANCE, Reference
 from kws_plugin.terms.number_words import number_words
-from kws_plugin.text.normalise import without_accents
+from kws_plugin.text.normalise import Language, without_accents
 
 Place = tuple[str, str, float, float]  # the term, the recording, the start and the end
 _NUMBER, _LONGEST_PAUSE = "{number}", 2.0
@@ -40,7 +40,7 @@ def figures(hits: Sequence[Place], meant: Sequence[Place]) -> dict[str, float]:
     return {"f": 2 * right / (len(hits) + len(meant))} | scores
 
 
-def spoken_numbers(reference: Reference, language: str) -> Iterator[Place]:
+def spoken_numbers(reference: Reference, language: Language) -> Iterator[Place]:
     """Runs of number words, with an "and" or an "oh" inside them, and pauses of up to 2 s."""
     numbers = set(number_words(language))
     for (file, is_part), words in groupby(
@@ -68,7 +68,7 @@ def indexed(path: Path, terms: Sequence[str], forms: bool) -> list[Place]:
     return [(hit.query, Path(hit.file).stem, hit.start, hit.end) for hit in hits]
 
 
-def peer(language: str, takes: Sequence[Take], terms: Sequence[str]) -> list[Place]:
+def peer(language: Language, takes: Sequence[Take], terms: Sequence[str]) -> list[Place]:
     """whisper-small's words, lemmatised and without accents."""
     transcribe, by_key = load_peer("whisper-small-grep", language), {without_accents(t): t for t in terms}
     words = ((take.name, *timed) for take in takes for timed in transcribe(take.samples(RATE)))

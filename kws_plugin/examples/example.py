@@ -78,7 +78,8 @@ class Example:
             channel: from 1; by default the loudest.
             headerless: `rate`, `encoding`, `channels` and `track`, as for `add_recordings`.
         """
-        raw = RawFormat(**headerless | {"track": headerless.get("track") or DEFAULT_TRACK})
+        headerless["track"] = headerless.get("track") or DEFAULT_TRACK
+        raw = RawFormat(**headerless)
         source = str(path) if start is None or end is None else f"{path}@{start:g}-{end:g}"
         start, end = _checked(start, end, source)
         offset, end = max(start - _BEFORE, 0), min(end, start + LONGEST_CLIP_SECONDS + 1)

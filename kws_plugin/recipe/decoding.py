@@ -61,6 +61,10 @@ def gather_evidence(
         evidence for of_block in levels.push_blocks(list(blocker.push(samples))) for evidence in of_block
     ]
     found += levels.push(blocker.finish()) + levels.finish()
+    return _table(found)
+
+
+def _table(found: list[Evidence]) -> np.ndarray:
     return np.array([evidence[:-1] for evidence in found], EVIDENCE)
 
 
@@ -112,7 +116,7 @@ def _search_transcript(held_out: HeldOutPart, words: list[Word]) -> list[np.ndar
     found = defaultdict(list)
     for hit in search_transcript(dict.fromkeys(words, 1.0), held_out.reference.excerpts, queries):
         found[hit.file, hit.channel].append(Evidence(int(hit.query), hit.start, hit.end, hit.score, True))
-    return [np.array(found[track.recording, track.channel], EVIDENCE) for track in held_out.data.tracks]
+    return [_table(found[track.recording, track.channel]) for track in held_out.data.tracks]
 
 
 def _error_rates(transcripts: dict[Utterance, list[Word]], held_out: HeldOutPart) -> dict[str, float]:

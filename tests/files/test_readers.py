@@ -89,7 +89,7 @@ REFUSED = {
     "Mac Roman": ("queries.txt", "tea\ncafé\n".encode("mac_roman"), "line 2: this is neither"),
     "Cyrillic": ("queries.txt", "Москва".encode("cp1251"), "line 1: this is neither"),
     "a stray byte": ("queries.txt", "café ".encode() + b"\xe9", "line 1: this is neither"),
-    "an id twice": ("queries.txt", b"K1\ta\nK1\tb", "line 2: other terms have an id"),
+    "an id twice": ("queries.txt", b"K1\ta\nK1\tb", "line 2: the id 'K1' is repeated"),
     "an open quote": ("queries.csv", b'term\n"a\nb', "line 3: a cell is too long or badly quoted"),
     "a workbook": ("queries.txt", b"PK\x03\x04rest", "save it as plain text"),
     "many queries": ("queries.txt", b"a\n\n\n" * (MAX_QUERIES + 1), "limit of 100000 queries"),

@@ -113,8 +113,8 @@ def test_the_manuals_example(icefall, biased, monkeypatch):
         "log_probs": torch.nn.utils.rnn.pad_sequence(scores, True),
         "lengths": list(map(len, scores)),
     }
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/plugin.md").read_text(), re.DOTALL)[:2]
-    for block in blocks:
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/plugin.md").read_text(), re.DOTALL)
+    for block in [block for block in blocks if "TransducerTerms" not in block][:2]:
         exec(block, given)
     seen, spans = SimpleNamespace(**given), said[1][1]
     assert [(s.recording_id, s.text) for s in seen.supervisions] == [("1", "okonkwo"), ("1", "new york")]

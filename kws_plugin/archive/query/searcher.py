@@ -122,7 +122,7 @@ class Searcher:
                 reader, alphabet, path, lexicon, self.costs, method == "fused", self.best_only, heard
             )
         is_known = all(word in alphabet.word_ids for word in words)
-        units = sum(len((alphabet.spell_word(word, lexicon) or [[0]])[0]) for word in words) + bool(
+        units = sum(len((alphabet.spell_word(word, lexicon) or [(0,)])[0]) for word in words) + bool(
             alphabet.separator
         )
         found = search_words(

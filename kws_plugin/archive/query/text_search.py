@@ -67,7 +67,9 @@ def search_text(
         rows = [own[chosen >= 0] for own in rows]
         rows.insert(len(rows) * follows, chosen[chosen >= 0])
     said = np.stack([own[chosen] for own, chosen in zip(lists, rows, strict=True)])
-    sizes = ([len((alphabet.spell_word(word, lexicon) or [[0]])[0]) for word in slot.words] for slot in slots)
+    sizes = (
+        [len((alphabet.spell_word(word, lexicon) or [(0,)])[0]) for word in slot.words] for slot in slots
+    )
     units = np.stack(
         [np.array(own, int)[s.owners[chosen]] for own, s, chosen in zip(sizes, slots, rows, strict=True)]
     )
