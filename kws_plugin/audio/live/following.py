@@ -55,9 +55,11 @@ class Heard:
     bookmark: object = None
     failures: int = 0  # connections that gave nothing new
     start: float = 0.0  # of this one, in seconds, as far as that is known
+    is_given_up: bool = False  # FFmpeg may hang on to it, and fail long afterwards
 
     def lay(self, events: Iterator[Event]) -> Audio:
         """In the stream's format, since a station may come back in another."""
+        events = itertools.takewhile(lambda _: not self.is_given_up, events)
         audio = on_timeline(events, self.name, self.rate, self.channels, lambda: self.start)
         self.rate, self.channels = audio.rate, audio.channels
         return audio
@@ -117,7 +119,7 @@ class _Follower:
             watch = ProgressWatch(partial(self._connect, heard), self._stop, first_wait)
             if self._pass_on(watch, heard) or self._stop.is_set():
                 return
-            cause = self._cause(watch)
+            heard.is_given_up, cause = True, self._cause(watch)
             if self._splicer.position > before:
                 if cause or self._patience:
                     why, sequel = f" ({cause})" * bool(cause), "; reconnecting" * bool(self._patience)
