@@ -38,6 +38,7 @@ class LiveTuning:
     """Fits the stages in turn, since what reaches each depends on the weights of those before it."""
 
     def __init__(self, model: Model, sets: Sequence[TuningSet], nj: int) -> None:
+        model = replace(model, rescoring=replace(model.rescoring, weighs_phones=True))
         self._model, self._nj = replace(model, rescorers=tuple(map(Remembering, model.rescorers))), nj
         self._jobs = [job for one in sets for job in _jobs(model, one)]
 

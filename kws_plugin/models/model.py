@@ -49,7 +49,11 @@ class Model:
         """With the divergences of the first pass's phones, where those are what its indices hold."""
         acoustic, divergences = self.first_pass.recogniser.model, self.archive.divergences
         is_own = not acoustic.tokens and all(step.kind == "whisper" for step in self.rescoring.steps)
-        return PhoneMatch(acoustic.topology.units, divergences) if is_own and divergences else EVEN_MATCH
+        return (
+            PhoneMatch(acoustic.topology.units, divergences)
+            if is_own and divergences and self.rescoring.weighs_phones
+            else EVEN_MATCH
+        )
 
     @property
     def stage_weights(self) -> list[dict[str, float]]:

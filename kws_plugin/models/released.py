@@ -15,6 +15,8 @@ def as_current(fields: dict[str, Any]) -> dict[str, Any]:
             **({"looser": step.pop("looser")} if "looser" in step else {}),
         }
     _widen(fields.get("calibration"), "weights")
+    if isinstance(fields.get("rescoring"), dict):  # their weights were fitted to edits that all cost alike
+        fields["rescoring"]["weighs_phones"] = False
     for step in _within(fields, "rescoring", "steps") or ():
         _widen(step, "gate")
         # A second, lower gate served under five terms. With this price, ten or more cost what they did,

@@ -43,6 +43,7 @@ class RescoringSettings:
     # A phrase is as sure as its weakest word, however long it is. Where each Whisper prefers other words by
     # more nats than this, its probability is under a half.
     phrase_limit: float | None = bounded(None, 0)
+    weighs_phones: bool = True  # between a text and a term, a substitution costs by the phones' divergence
 
 
 def rescorer_kind(source: Source) -> str:
