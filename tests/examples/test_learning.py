@@ -125,6 +125,9 @@ def test_the_weights_of_a_choice_are_recovered_from_draws():
 
 def test_a_terms_own_threshold_follows_its_weight_but_not_into_guesswork():
     with Index(ROOT / "tests/stored/format-2/en.kws") as index:
-        rankings = [index.ranking(LearntTerm("it", {"conference": weight})) for weight in (1.0, 0.7, 0.05)]
+        rankings = [
+            index.ranking(LearntTerm("it", {"conference": weight}), per_term=True)
+            for weight in (1.0, 0.7, 0.05)
+        ]
     assert [one.hits[0].accepted for one in rankings] == [True, True, False]
     assert rankings[1].threshold == pytest.approx(0.7 * rankings[0].threshold)
