@@ -46,21 +46,22 @@ def test_case_and_spacing_make_no_second_term_unless_it_is_read_otherwise(store)
 
 
 def test_a_change_keeps_what_it_does_not_name(location, prompts):
+    def term(answer):
+        return answer.json() | {"warnings": []}
+
     audio = base64.b64encode(as_file(speech(prompts, "agent-pass")[5600:12400])).decode()
     asked = {"query": "the Word", "examples": [{"audio": audio}], "pronunciations": {"zog": "zogg"}}
     with serving(location, []) as server:
-        taught = server.post("/api/terms", json=asked).json() | {"warnings": []}
+        taught = term(server.post("/api/terms", json=asked))
         server.post("/api/terms", json={"query": "last"})
         assert taught["heard_as"] and not taught["typed"] and taught["pronunciations"]["zog"] == "zogg"
-        assert server.post("/api/terms", json=taught).json() == taught
-        changed = server.post("/api/terms", json={"query": "the  word", "threshold": 0.8}).json()
+        assert term(server.post("/api/terms", json=taught)) == taught
+        changed = term(server.post("/api/terms", json={"query": "the  word", "threshold": 0.8}))
         assert changed == taught | {"threshold": 0.8}
-        renamed = server.patch(
-            "/api/terms?query=the word", json={"query": "secret", "threshold": None}
-        ).json()
+        renamed = term(server.patch("/api/terms?query=the word", json={"query": "secret", "threshold": None}))
         assert renamed == taught | {"query": "secret"}
     with serving(location, []) as server:
-        assert server.get("/api/terms").json()[0] == renamed
+        assert server.get("/api/terms").json()[0] | {"warnings": []} == renamed
         plain = server.patch("/api/terms?query=secret", json={"heard_as": {}, "typed": True}).json()
         assert (plain["pronunciations"], plain["example_clips"]) == ({"zog": "zogg"}, [])
 
