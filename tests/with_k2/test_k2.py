@@ -114,7 +114,8 @@ def test_the_manuals_example(icefall, biased, monkeypatch):
         "lengths": list(map(len, scores)),
     }
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/plugin.md").read_text(), re.DOTALL)
-    for block in [block for block in blocks if "TransducerTerms" not in block][:2]:
+    blocks = [block for block in blocks if "TransducerTerms" not in block]
+    for block in blocks:
         exec(block, given)
     seen, spans = SimpleNamespace(**given), said[1][1]
     assert [(s.recording_id, s.text) for s in seen.supervisions] == [("1", "okonkwo"), ("1", "new york")]
