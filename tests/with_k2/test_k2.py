@@ -13,7 +13,7 @@ from kws_plugin import Spotter, load_model
 from kws_plugin.decode.decoder import Decoder
 from kws_plugin.decode.network import Recogniser
 from kws_plugin.decode.settings import DecoderSettings
-from kws_plugin.detect.scorer import Calibration
+from kws_plugin.detect.scorer import Calibration, for_any_features
 from kws_plugin.filter.automaton import untrained_filter
 from kws_plugin.graph import grammar
 from kws_plugin.graph.biased_lang import biased_grammar
@@ -163,7 +163,8 @@ def test_both_back_ends_find_the_same_hits(icefall):
     for backend in ("decoder", "k2"):
         first_pass = FirstPass(recogniser, untrained_filter(acoustic, 5.0), backend=backend)
         spotter = Spotter(
-            Model(first_pass, Calibration({"log_odds": 1.0}, 0.5)), ["okonkwo", "new york", "look"]
+            Model(first_pass, Calibration(for_any_features({"log_odds": 1.0}), 0.5)),
+            ["okonkwo", "new york", "look"],
         )
         found.append(sorted(spotter.feed(samples) + spotter.finish(), key=lambda hit: hit.start))
     assert [h.query for h in found[0]] == [h.query for h in found[1]] == ["okonkwo", "new york"] * 9
