@@ -5,6 +5,7 @@ import html
 import sys
 from collections.abc import Iterable, Sequence
 
+from kws_plugin.archive.transcript_formats import clock
 from kws_plugin.detect.hit import Hit
 from kws_plugin.files.escaping import as_cell, json_line, printable
 
@@ -68,11 +69,6 @@ def as_webvtt(hits: Sequence[Hit], with_context: bool = False) -> str:
     cues, has_channels = ["WEBVTT\n"], any(hit.channel > 1 for hit in hits)
     for hit in sorted(hits, key=lambda hit: (hit.start, hit.end, hit.channel, hit.query)):
         voice, text = f"<v Channel {hit.channel}>" * has_channels, _label(hit, with_context)
-        times = f"{_clock(hit.start)} --> {_clock(max(hit.end, hit.start + 0.001))}"
+        times = f"{clock(hit.start)} --> {clock(max(hit.end, hit.start + 0.001))}"
         cues.append(f"{times}\n{voice}{html.escape(text, quote=False)}\n")
     return "\n".join(cues) + "\n"
-
-
-def _clock(seconds: float) -> str:
-    minutes, milliseconds = divmod(round(1000 * seconds), 60_000)
-    return f"{minutes // 60:02d}:{minutes % 60:02d}:{milliseconds / 1000:06.3f}"
