@@ -11,11 +11,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from sounds import write_sounds
+from spoken_text import spoken_text
 
 from kws_plugin.audio.files.folders import find_audio
 from kws_plugin.corpus.common_voice import Clip, Recordings, by_speaker, read_clips, write_part
 from kws_plugin.corpus.stm import read_stm
-from kws_plugin.files.writing import atomic_folder
+from kws_plugin.files.writing import atomic_folder, write_text
 from kws_plugin.text.normalise import normalise
 
 _FEW_CLIPS, _FEW_WORDS = 16, 4  # a speaker with more clips is worth more in training
@@ -86,6 +87,7 @@ def main() -> None:
         (out / "tune/oov-words.txt").write_text("".join(unknown))
         for path in corpus.glob("lm-text*"):
             shutil.copyfile(path, out / path.name)
+        write_text(out / "lm-text-spoken.txt", spoken_text(sources))
         write_sounds(sources, out)
 
 

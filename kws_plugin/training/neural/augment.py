@@ -18,6 +18,7 @@ _RT60_SECONDS = (0.1, 0.6)
 _DIRECT_TO_REVERBERANT_DB = (0.0, 15.0)
 _DIRECT_SECONDS = 0.003
 _RECORDED_SHARE = 0.6
+_BABBLE_VOICES, _SECOND_VOICE_DB = 6, (8.0, 22.0)
 _GATE_DB, _GATE_SECONDS = (28.0, 45.0), 0.15
 
 
@@ -32,13 +33,14 @@ class Augmenter:
     def __init__(
         self, settings: AugmentationSettings, rate: int, speech: list[np.ndarray], sounds: Sounds
     ) -> None:
-        """`speech` is mixed into babble, the one made-up noise that is not white, pink or brown."""
-        self.settings, self.rate = settings, rate
+        """`speech` gives second voices, and babble: the one made-up noise that is not white, pink or brown."""
+        self.settings, self.rate, self._voices = settings, rate, list(map(_unit_power, speech))
         size = _NOISE_SECONDS * rate
         white = scipy.fft.rfft(np.random.default_rng(0).standard_normal(size))
         hertz = np.maximum(scipy.fft.rfftfreq(size, 1 / rate), 60)
         noises = [scipy.fft.irfft(white / hertz**slope) for slope in (0, 0.5, 1)]
-        noises.append(np.sum([np.resize(_unit_power(samples), size) for samples in speech], axis=0))
+        talking = self._voices[:: 1 + len(speech) // _BABBLE_VOICES]
+        noises.append(np.sum([np.resize(samples, size) for samples in talking], axis=0))
         self._made_up = [_unit_power(noise).astype(np.float32) for noise in noises]
         self._recorded = [_unit_power(noise) for noise in sounds.noises if noise.any()]
         self._rooms = [room[np.abs(room).argmax() :][: rate // 2] for room in sounds.rooms if room.any()]
@@ -51,6 +53,10 @@ class Augmenter:
         level = np.std(samples)
         if rng.random() < settings.reverberation:
             samples = level * _unit_power(scipy.signal.oaconvolve(samples, self._room(rng))[: len(samples)])
+        if settings.second_voice and rng.random() < settings.second_voice:
+            voice = self._voices[rng.integers(len(self._voices))]
+            voice = np.resize(np.roll(voice, rng.integers(len(voice))), len(samples))
+            samples = samples + voice * float(level * 10 ** (-rng.uniform(*_SECOND_VOICE_DB) / 20))
         if rng.random() < settings.noise:
             decibels = rng.uniform(settings.worst_snr, _LEAST_NOISE_DB)
             samples = samples + self.noise(len(samples), rng) * float(level * 10 ** (-decibels / 20))

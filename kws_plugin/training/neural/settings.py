@@ -14,6 +14,7 @@ class AugmentationSettings:
     worst_snr: float = bounded(8.0, -10, 30)  # in dB
     # The share of utterances that get each.
     noise: float = bounded(0.3, 0, 1)
+    second_voice: float = bounded(0.0, 0, 1)  # another person talks, 8 to 22 dB below
     reverberation: float = bounded(0.2, 0, 1)
     telephone: float = bounded(0.15, 0, 1)
     codec: float = bounded(0.0, 0, 1)  # of the telephone's: GSM or ADPCM in place of mu-law
@@ -41,7 +42,10 @@ class NetworkSettings:
     encoder_revision: str | None = None
     encoder_layers: int = bounded(8, 1)
     copies: int = bounded(3, 1, 100)
-    # The rest is for `ctc`. A head has `batch_seconds`, `dropout` and the distortions of the waveform too.
+    head_blocks: int = bounded(0, 0, 10)  # convolutions with perceptrons; they need hundreds of speakers
+    head_share: float = bounded(1.0, 0.001, 1)  # of the utterances, that it learns from
+    # The rest is for `ctc`. A head has `batch_seconds`, `dropout`, `longest_edge`, `int8` and the distortions
+    # of the waveform too.
     design: Literal["conv", "lstm"] = "conv"
     layers: int = bounded(10, 1)
     lookahead: int = bounded(8, 0, 9)  # in frames of 40 ms

@@ -30,7 +30,7 @@ from kws_plugin.training.neural.warm_start import start_from
 
 _BANDS = 40
 _ROUND_SECONDS = 900
-_SAMPLE_UTTERANCES, _BABBLE_VOICES = 60, 6
+_SAMPLE_UTTERANCES = 60
 log = logging.getLogger(__name__)
 
 
@@ -81,9 +81,7 @@ class _Trainer:
         self.labeller = Labeller(triphones.units, [utterance.text for utterance in self.utterances], pieces)
         self.front_end = data.filter_bank(_BANDS, settings.levelling)
         speech = [data.samples(u) for u in self.utterances[:: 1 + len(self.utterances) // _SAMPLE_UTTERANCES]]
-        self.augmenter = Augmenter(
-            settings.augmentation, self.front_end.rate, speech[:: 1 + len(speech) // _BABBLE_VOICES], sounds
-        )
+        self.augmenter = Augmenter(settings.augmentation, self.front_end.rate, speech, sounds)
         self.sample = np.concatenate([self.front_end.compute(samples) for samples in speech])
         self.network = CtcNetwork(self.sample, settings, self.labeller.topology.num_outputs)
         self.state_output = nn.Linear(settings.width, triphones.num_outputs)

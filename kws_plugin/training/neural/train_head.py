@@ -16,22 +16,25 @@ from torch.nn import functional
 from kws_plugin.acoustic.encoder_model import EncoderModel, FrozenEncoder
 from kws_plugin.acoustic.topology import Topology
 from kws_plugin.acoustic.windows import Windowed
+from kws_plugin.audio.features.frames import FRAME_RATE
 from kws_plugin.files.writing import atomic_path
 from kws_plugin.parallel import parallel_map
 from kws_plugin.training.alignment import Alignment
 from kws_plugin.training.dataset import Dataset, Utterance
 from kws_plugin.training.neural.augment import Augmenter, Sounds
 from kws_plugin.training.neural.ctc_examples import Labeller
-from kws_plugin.training.neural.loop import fit
+from kws_plugin.training.neural.loop import fast_precision, fit
+from kws_plugin.training.neural.quantise import quantised
 from kws_plugin.training.neural.settings import NetworkSettings
 from kws_plugin.training.neural.streaming import StreamingNetwork, export
 
-_GROUP, _BABBLE_VOICES = 40, 6  # utterances that are heard in a row
+_GROUP, _VOICES = 40, 100  # utterances that are heard in a row, and that are mixed into others
+_SAMPLE_FRAMES = 20_000
 _KERNEL = 5
 
 
 class Head(StreamingNetwork):
-    """It is small: with more to learn, it would learn the few training speakers."""
+    """By default it is small: with more to learn, it would learn a few training speakers."""
 
     delay = 0
 
@@ -40,14 +43,31 @@ class Head(StreamingNetwork):
         width, self.dropout = settings.width, nn.Dropout(settings.dropout)
         self.projection, self.output = nn.Linear(sample.shape[1], width), nn.Linear(width, outputs)
         self.mix = nn.Conv1d(width, width, _KERNEL, padding=_KERNEL // 2, groups=width)
+        self.blocks = nn.Sequential(*(_Block(width) for _ in range(settings.head_blocks)))
 
     def initial_states(self, batch: int) -> list[Tensor]:
         return []
 
     def logits(self, features: Tensor, states: list[Tensor]) -> tuple[Tensor, list[Tensor]]:
-        hidden = self.projection(self.dropout(self.standardise(features)))
+        hidden = self.projection(self.standardise(features) * self.dropout(torch.ones_like(features[:, :1])))
         hidden = hidden + self.mix(hidden.transpose(1, 2)).transpose(1, 2)
-        return self.output(self.dropout(functional.gelu(hidden))), []
+        return self.output(self.dropout(functional.gelu(self.blocks(hidden)))), []
+
+
+class _Block(nn.Module):
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.mix = nn.Conv2d(width, width, (_KERNEL, 1), padding=(_KERNEL // 2, 0), groups=width)
+        self.norm, self.expand, self.contract = (
+            nn.LayerNorm(width),
+            nn.Linear(width, 2 * width),
+            nn.Linear(2 * width, width),
+        )
+
+    def forward(self, hidden: Tensor) -> Tensor:
+        # As a channels-last image, which the CPU kernels convolve without a copy.
+        mixed = self.mix(hidden.unsqueeze(2).permute(0, 3, 1, 2)).permute(0, 2, 3, 1).squeeze(2)
+        return hidden + self.contract(functional.relu(self.expand(self.norm(hidden + mixed))))
 
 
 class _Group(NamedTuple):
@@ -69,16 +89,24 @@ def train_head(
     nj: int,
 ) -> EncoderModel:
     utterances = [utterance for utterance in data.utterances if utterance.id in alignments]
+    utterances = [utterances[int(n)] for n in np.arange(0, len(utterances), 1 / settings.head_share)]
     labeller, count = Labeller(triphones.units, [], None), -(-len(utterances) // _GROUP)
-    voices = [data.samples(u) for u in utterances[:: 1 + len(utterances) // _BABBLE_VOICES]]
+    voices = [data.samples(u) for u in utterances[:: 1 + len(utterances) // _VOICES]]
     augmenter = Augmenter(settings.augmentation, encoder.rate, voices, sounds)
     paths = [checkpoint.with_name(f"states-{number}.npy") for number in range(count * settings.copies)]
 
     def heard(number: int) -> _Group:
         own, rng = utterances[number % count :: count], np.random.default_rng([settings.seed, number, 2])
-        pieces = [augmenter.waveform(data.samples(utterance), rng) for utterance in own]
+        pieces = [augmenter.waveform(spoken(utterance, rng), rng) for utterance in own]
         edges = np.rint(np.cumsum([0, *map(len, pieces)]) / encoder.rate / encoder.frame_seconds).astype(int)
         return _Group(_states(encoder, pieces, paths[number]), edges, list(map(labels, own)))
+
+    def spoken(utterance: Utterance, rng: np.random.Generator) -> np.ndarray:
+        if settings.longest_edge is None:
+            return data.samples(utterance)
+        seconds = alignments[utterance.id].word_spans()[[0, -1], [0, 1]] / FRAME_RATE
+        seconds += rng.uniform(0.1, 1, 2) * settings.longest_edge * [-1, 1]
+        return data.samples(utterance)[slice(*np.maximum(seconds * encoder.rate, 0).astype(int))]
 
     def labels(utterance: Utterance) -> np.ndarray:
         return labeller.label(utterance, alignments[utterance.id])[0]
@@ -91,15 +119,17 @@ def train_head(
         batches = _batches(groups, settings.batch_seconds / encoder.frame_seconds, rng)
         return (((n + 0.5) / len(batches), _loss(head, batch)) for n, batch in enumerate(batches))
 
-    fit(head, [], losses, int(np.ceil(settings.epochs)), settings, checkpoint)
+    matrices = [p for p in head.blocks.parameters() if p.ndim == 2]
+    fit(head, matrices, losses, int(np.ceil(settings.epochs)), settings, checkpoint)
     with torch.no_grad():
         rows = [
-            head(torch.tensor(group.states[None]).float())[0][0].exp().mean(0) for group in groups[:count]
+            head(torch.tensor(group.states[None]).float())[0][0].exp().mean(0) for group in groups[: min(count, _GROUP)]
         ]
     for path in paths:
         path.unlink()
     log_prior = np.log(torch.stack(rows).mean(0).numpy() + 1e-4)
-    return EncoderModel(encoder, labeller.topology, export(head), log_prior)
+    graph = quantised(export(head), sample[:_SAMPLE_FRAMES]) if settings.int8 else export(head)
+    return EncoderModel(encoder, labeller.topology, graph, log_prior)
 
 
 def _states(encoder: FrozenEncoder, pieces: Sequence[np.ndarray], path: Path) -> np.ndarray:
@@ -128,10 +158,12 @@ def _batches(groups: Sequence[_Group], frames: float, rng: np.random.Generator) 
 def _loss(head: Head, batch: Sequence[_Example]) -> Tensor:
     """The examples go through the head end to end, which needs no padding."""
     states, labels = zip(*batch, strict=True)
-    lengths, scores = (
-        list(map(len, states)),
-        head(torch.from_numpy(np.concatenate(states))[None].float())[0][0],
-    )
+    lengths, joined = list(map(len, states)), np.concatenate(states)
+    # With few different lengths, the products' kernels are not made anew for each batch.
+    features = functional.pad(torch.from_numpy(joined).float(), (0, 0, 0, -len(joined) % 256))
+    with fast_precision():
+        logits = head.logits(features[None], [])[0][0, : len(joined)]
+    scores = logits.float().log_softmax(-1)
     return functional.ctc_loss(
         nn.utils.rnn.pad_sequence(list(scores.split(lengths))),
         torch.from_numpy(np.concatenate(labels)).long(),
