@@ -21,6 +21,10 @@ HIDDEN = "hidden"  # the graph's output
 _FILES = (ENCODER, "encoder.data", PADDING)
 
 
+def in_pairs(states: np.ndarray) -> np.ndarray:
+    return (states[:-1:2] + states[1::2]) / 2
+
+
 class FrozenEncoder:
     """From samples at `rate` to the last kept layer's states, averaged in pairs."""
 
@@ -37,8 +41,7 @@ class FrozenEncoder:
 
     def run(self, samples: np.ndarray) -> np.ndarray:
         """(frames, width), for one window."""
-        states = self._encoder.run(soxr.resample(samples, self.rate, RATE), [HIDDEN]).outputs[HIDDEN]
-        return (states[:-1:2] + states[1::2]) / 2
+        return in_pairs(self._encoder.run(soxr.resample(samples, self.rate, RATE), [HIDDEN]).outputs[HIDDEN])
 
     def save(self, folder: Path) -> None:
         for name in _FILES if folder != self._folder else ():

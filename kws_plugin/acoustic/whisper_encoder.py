@@ -41,7 +41,7 @@ class WhisperEncoder:
         """These outputs of the graph, for up to 29 s at 16 kHz."""
         mel = log_mel(np.pad(_levelled(samples), (0, round(_TAIL_SECONDS * RATE))), self._bands)
         frames = (len(mel) + 1) // 2
-        padding = _frames_of(self.padding, slice(ceil(frames / _PADDING_STRIDE), None))
+        padding = frames_of(self.padding, slice(ceil(frames / _PADDING_STRIDE), None))
         own = {name: array for name, array in padding.items() if name.startswith("padding")}
         bias = np.zeros(own["padding.0.keys"].shape[2] + frames, np.float32)
         bias[:-frames] = log(_PADDING_STRIDE)
@@ -55,9 +55,7 @@ def silent_padding(session: onnxruntime.InferenceSession, frames: int) -> Arrays
     given = {"mel": mel, "bias": np.zeros(frames, np.float32)} | no_frames(session, "padding")
     names = [output.name for output in session.get_outputs() if output.name.endswith(("keys", "values"))]
     arrays = zip(names, session.run(names, given), strict=True)
-    return _frames_of(
-        {name.removeprefix("all."): a for name, a in arrays}, slice(None, None, _PADDING_STRIDE)
-    )
+    return frames_of({name.removeprefix("all."): a for name, a in arrays}, slice(None, None, _PADDING_STRIDE))
 
 
 def no_frames(session: onnxruntime.InferenceSession, prefix: str) -> Arrays:
@@ -73,7 +71,7 @@ def _bands(session: onnxruntime.InferenceSession) -> int:
     return int(session.get_inputs()[0].shape[1])
 
 
-def _frames_of(arrays: Arrays, frames: slice) -> Arrays:
+def frames_of(arrays: Arrays, frames: slice) -> Arrays:
     return {name: a[:, :, frames] if name.endswith("keys") else a[:, frames] for name, a in arrays.items()}
 
 

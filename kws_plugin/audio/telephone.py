@@ -3,6 +3,7 @@
 import io
 
 import numpy as np
+import scipy.fft
 import scipy.signal
 import soundfile
 import soxr
@@ -10,6 +11,7 @@ import soxr
 CODECS = ("GSM610", "NMS_ADPCM_16", "IMA_ADPCM")  # as libsndfile names them
 _MU = 255
 _LEVEL = 0.05
+_NOISE_DB, _VOICE_DB = 10, 12  # below the speech, on a noisy line
 
 
 def telephone(
@@ -42,3 +44,28 @@ def speakerphone(samples: np.ndarray, rate: int, seed: int) -> np.ndarray:
     noise = scipy.signal.lfilter([1], [1, -0.9], rng.standard_normal(len(heard)))
     heard = heard + noise * heard.std() / noise.std() * 10 ** (-rng.uniform(10, 20) / 20)
     return telephone((heard * _LEVEL / heard.std()).astype(np.float32), rate)
+
+
+def noisy_line(samples: np.ndarray, rate: int, other_voice: np.ndarray, seed: int) -> np.ndarray:
+    """By telephone, with pink noise 10 dB and the other voice 12 dB below the speech."""
+    if not (samples.any() and other_voice.any()):
+        return samples
+    size = scipy.fft.next_fast_len(len(samples), real=True)
+    white = scipy.fft.rfft(np.random.default_rng(seed).standard_normal(size))
+    pink = scipy.fft.irfft(white / np.sqrt(np.maximum(scipy.fft.rfftfreq(size, 1 / rate), 20)), size)
+    # Levels are set within the line's band, where they count.
+    speech, noise, voice = (
+        telephone((sound * _LEVEL / _speech_level(sound, rate)).astype(np.float32), rate)
+        for sound in (samples, pink, other_voice)
+    )
+    for sound, decibels in ((noise, _NOISE_DB), (voice, _VOICE_DB)):
+        sound *= _LEVEL / _speech_level(sound, rate) * 10 ** (-decibels / 20)
+    speech *= _LEVEL / _speech_level(speech, rate)
+    return np.asarray(speech + np.resize(noise, len(speech)) + np.resize(voice, len(speech)))
+
+
+def _speech_level(samples: np.ndarray, rate: int) -> float:
+    """The root mean square, without the pauses: frames that are 20 dB under the mean."""
+    hop = rate // 50
+    powers = np.add.reduceat(np.square(samples, dtype=float), np.arange(0, len(samples), hop)) / hop
+    return float(np.sqrt(powers[powers >= powers.mean() / 100].mean()))

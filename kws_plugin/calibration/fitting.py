@@ -12,6 +12,9 @@ from kws_plugin.scoring.nist import Detection
 from kws_plugin.scoring.reference import Reference
 
 Example = tuple[Detection, Features]
+# What the ids of terms begin with that were drawn from the very take that is searched. They are said far more
+# often than a user's, so they get a bias of their own, which is then dropped.
+OWN = "own"
 
 
 def fitted(examples: Sequence[Example], reference: Reference) -> dict[str, float]:
@@ -29,14 +32,14 @@ def fitted_to(sets: Sequence[tuple[Reference, Sequence[Example]]]) -> dict[str, 
         right = [hit for hit, truth in zip(outcome.detections, outcome.found, strict=True) if truth]
         wrong = [hit for hit, truth in zip(again.detections, again.found, strict=True) if not truth]
         wrong += [hit for hit in wrong if hit.query.startswith(f"{NEAR}-")] * (NEAR_WEIGHT - 1)
-        rows += [features[hit] for hit in right + wrong]
+        rows += [features[hit] | {OWN: hit.query.startswith(f"{OWN}-")} for hit in right + wrong]
         labels += [True] * len(right) + [False] * len(wrong)
     correct = np.array(labels)
     if not correct.any():
         raise InputError(
             "the tuning set", "the model finds none of its queries, so nothing can be calibrated"
         )
-    return fit_weights(rows, correct)
+    return {name: weight for name, weight in fit_weights(rows, correct).items() if name != OWN}
 
 
 def best_threshold(detections: Iterable[Detection], reference: Reference) -> float:

@@ -4,13 +4,12 @@ import logging
 import random
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-
-from kws_plugin.calibration.fitting import Example, fitted_to
+from kws_plugin.calibration.fitting import OWN, Example, fitted_to
 from kws_plugin.calibration.remembering import Remembering
 from kws_plugin.calibration.takes import Take, TuningSet
 from kws_plugin.detect.scorer import LEAST_LISTED_SCORE, Calibration, for_any_features
@@ -20,16 +19,23 @@ from kws_plugin.live.spotter import Spotter
 from kws_plugin.models.model import Model
 from kws_plugin.parallel import parallel_map
 from kws_plugin.scoring.measures import best_f, measure
-from kws_plugin.scoring.nist import Detection
-from kws_plugin.scoring.reference import Outcome, Reference
+from kws_plugin.scoring.nist import Detection, Word
+from kws_plugin.scoring.reference import Outcome, Reference, follows
 from kws_plugin.terms.queries import Query
 
 _ALONE_EVERY = 3  # one take in so many is also searched for one term, when a rescorer's budget is idle
+_OWN_SHARE, _MOST_OWN, _FEWEST_PHONES = 0.2, 100, 3  # a take's own terms for each word; phones a word
 log = logging.getLogger(__name__)
 
 
-class _Run(NamedTuple):
+class _Job(NamedTuple):
+    take: Take
     reference: Reference  # of its take and its queries
+    is_live: bool
+
+
+class _Run(NamedTuple):
+    reference: Reference  # without the take's own terms
     hits: list[Detection]
     stages: dict[int, list[Example]]  # the decisions, by how many rescorers had heard them
 
@@ -60,7 +66,12 @@ class LiveTuning:
                     whole, rescoring=rescoring, calibration=calibration, rescorers=whole.rescorers[: len(own)]
                 )
 
-            stages[count] = fitted_to([(run.reference, run.stages[count]) for run in self._runs(so_far())])
+            stages[count] = fitted_to(
+                [
+                    (job.reference, run.stages[count])
+                    for job, run in zip(self._jobs, self._runs(so_far()), strict=True)
+                ]
+            )
             if count or not steps:
                 yield so_far(_threshold(self._runs(so_far()), [step.source for step in own]))
 
@@ -68,35 +79,58 @@ class LiveTuning:
         return parallel_map(partial(_run, model), self._jobs, self._nj, "recordings")
 
 
-def _jobs(model: Model, tuning: TuningSet) -> Iterator[tuple[Take, Reference]]:
-    queries, rng = dict[str, Query](), random.Random(0)
+def _jobs(model: Model, tuning: TuningSet) -> Iterator[_Job]:
+    """One set of weights serves streams and files, so the takes are heard as each in turn."""
+    queries, rng, lexicon = dict[str, Query](), random.Random(0), model.lexicon({})
     for query in tuning.reference.queries:
         try:
-            model.graph(query.text, model.lexicon({}))
+            model.graph(query.text, lexicon)
             queries.setdefault(query.text, query)
         except InputError as error:
             log.warning("%s", error)
     for number, take in enumerate(tuning.takes):
         own = tuning.only([take]).reference
-        yield take, Reference(own.excerpts, own.words, list(queries.values()))
+        texts = (text for text in _own_terms(model, sorted(own.words), rng) if text not in queries)
+        asked = [*queries.values(), *(Query(f"{OWN}-{text}", text) for text in texts)]
+        yield _Job(take, Reference(own.excerpts, own.words, asked), bool(number % 2))
         said = [query for query in queries.values() if any(one.query == query.id for one in own.occurrences)]
         if said and model.rescorers and not number % _ALONE_EVERY:
-            yield take, Reference(own.excerpts, own.words, [rng.choice(said)])
+            yield _Job(take, Reference(own.excerpts, own.words, [rng.choice(said)]), not number % 2)
 
 
-def _run(model: Model, job: tuple[Take, Reference]) -> _Run:
-    (take, reference), stages = job, defaultdict(list)
+def _own_terms(model: Model, words: Sequence[Word], rng: random.Random) -> list[str]:
+    """Words and short phrases of a take. A list's terms are said too seldom to show how a hit is missed."""
+    lexicon, terms = model.lexicon({}), []
+    for first in rng.sample(range(len(words)), min(round(_OWN_SHARE * len(words)), _MOST_OWN)):
+        own = words[first : first + rng.choice((1, 1, 1, 2, 2, 3))]
+        text, ways = " ".join(word.text for word in own), [lexicon.pronounce(word.text) for word in own]
+        is_phrase = all(word.subtype == "lex" for word in own) and all(map(follows, own, own[1:]))
+        if is_phrase and all(ways) and sum(len(way[0]) for way in ways) > _FEWEST_PHONES * len(own):
+            with suppress(InputError):
+                terms.append(model.graph(text, lexicon).name)
+    return list(dict.fromkeys(terms))
+
+
+def _run(model: Model, job: _Job) -> _Run:
+    (take, reference, is_live), stages = job, defaultdict(list)
     ids = {query.text: query.id for query in reference.queries}
 
     def keep(one: Decision) -> None:
         place = ids[one.source.query.graph.name], *take[:2], one.evidence.start, one.evidence.end
         stages[one.heard_by].append((Detection(*place, one.score, True), one.features))
 
-    spotter = Spotter(model, ids, least_score=LEAST_LISTED_SCORE)
+    spotter = Spotter(model, ids, least_score=LEAST_LISTED_SCORE, live=is_live)
     spotter._stream().chain.on_decision = keep
     hits = spotter.feed(take.samples(model.rate)) + spotter.finish()
+    listed = {q.text: q for q in reference.queries if not q.id.startswith(f"{OWN}-")}
     return _Run(
-        reference, [Detection(ids[h.query], *take[:2], h.start, h.end, h.score, True) for h in hits], stages
+        Reference(reference.excerpts, reference.words, list(listed.values())),
+        [
+            Detection(ids[h.query], *take[:2], h.start, h.end, h.score, True)
+            for h in hits
+            if h.query in listed
+        ],
+        stages,
     )
 
 
@@ -113,8 +147,9 @@ def _threshold(runs: list[_Run], rescorers: list[str]) -> float:
     outcome = pooled([[hit for hit in run.hits if hit.score >= threshold] for run in runs])
     log.info("in tuning: F %(f).3f, precision %(precision).3f, recall %(recall).3f", measure(outcome))
     for count, stage in enumerate(["the first pass", *rescorers]):
-        seen = np.count_nonzero(
-            [bool(f) for f in pooled([[d for d, _ in run.stages[count]] for run in runs]).found]
-        )
+        weighed = [
+            [hit for hit, _ in run.stages[count] if not hit.query.startswith(f"{OWN}-")] for run in runs
+        ]
+        seen = sum(map(bool, pooled(weighed).found))
         log.info("of %d occurrences, %s weighed %d", len(outcome.occurrences), stage, seen)
     return threshold

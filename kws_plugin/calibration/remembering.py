@@ -21,9 +21,9 @@ class Remembering(Rescorer):
     def check(self, words: Sequence[str], lexicon: Lexicon) -> None:
         self._rescorer.check(words, lexicon)
 
-    def hear(self, samples: np.ndarray, until: float = 0) -> Window:
+    def hear(self, samples: np.ndarray, until: float = 0, draft: str = "") -> Window:
         known = self._windows.setdefault((sha256(samples.tobytes()).digest(), until), {})
-        return _Remembered(known, cache(partial(self._rescorer.hear, samples, until)))
+        return _Remembered(known, cache(partial(self._rescorer.hear, samples, until, draft)))
 
 
 class _Remembered(Window):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kws_plugin.audio.reader import open_audio, read_channel
-from kws_plugin.audio.telephone import speakerphone, telephone
+from kws_plugin.audio.telephone import noisy_line, speakerphone, telephone
 from kws_plugin.errors import InputError
 from kws_plugin.scoring.names import distinct_names
 from kws_plugin.scoring.reference import Reference
@@ -59,6 +59,15 @@ class TuningSet(NamedTuple):
             partial(speakerphone, seed=n) if n % 2 else telephone for n in range(len(self.takes))
         ]
         return self._replace(takes=[t._replace(line=line) for t, line in zip(self.takes, lines, strict=True)])
+
+    def on_a_noisy_line(self) -> "TuningSet":
+        """Behind each take talks the one that is half of the set away."""
+
+        def line(number: int, samples: np.ndarray, rate: int) -> np.ndarray:
+            other = self.takes[number - (len(self.takes) + 1) // 2]
+            return noisy_line(samples, rate, other.samples(rate), number)
+
+        return self._replace(takes=[t._replace(line=partial(line, n)) for n, t in enumerate(self.takes)])
 
 
 def joined(sets: Sequence[TuningSet]) -> TuningSet:

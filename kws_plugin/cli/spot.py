@@ -44,6 +44,7 @@ _OF_ONE_RECORDING = ("vtt", "audacity")
 )
 @threshold_option
 @click.option("--clips", type=PATH, metavar="DIR", help="Save the audio of each hit in this folder.")
+@click.option("--live", is_flag=True, help="Hear files as streams are heard: in short windows, with no wait.")
 @click.option("--mic", is_flag=True, help="Listen to the microphone.")
 @click.option("--mic-device", metavar="NAME", help="Listen to this one, by number or by a part of its name.")
 @click.option(
@@ -77,6 +78,7 @@ def spot(
     style: str,
     thresholds: tuple[str, ...],
     clips: Path | None,
+    live: bool,
     mic: bool,
     mic_device: str | None,
     reconnect: float,
@@ -153,7 +155,7 @@ def spot(
     output = SpotOutput(style, with_clips=clips is not None, with_context=context)
     for error in empty_folders:
         output.error(error)
-    settings = SpotSettings(usual, ways, style == "kwslist", clips, rules, rearm)
+    settings = SpotSettings(usual, ways, style == "kwslist", clips, rules, rearm, live)
     job = SpotJob(
         loaded, asked, settings, output.hits, output.error, output.near_miss if near_misses else None
     )

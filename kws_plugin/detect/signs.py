@@ -7,10 +7,11 @@ _RAISING = """log_odds is_best exact same_letters same_sound text_odds agreement
 _LOWERING = """filter_cost forced_cost weakest_word log_weakest_word weakest_frame doubted_cost pace
     whole_filter_cost cost log_cost log_edits offset exact_doubt phone_distance phrase_cost wrong_phrase
     undriven letter_cost capped_letter_cost edge_cost unit_cost misfit worst_misfit pause sound_share
-    sound_cost worst_word wrong_words sound_pause"""
+    sound_cost worst_word wrong_words sound_pause prompt_cost head_cost head_unit_cost
+    head_weakest_word head_weakest_frame head_lag head_joined"""
 _EITHER = """bias log_units units log_words words phrase trigram_score unknown_share unknown first_doubt
     rival_cost volunteered no_text exact_log_phones rival_doubt long_cost heard_unknown rival_score doubt
-    other_word no_words no_units least_odds most_odds text_misfit misspelt"""
+    other_word no_words no_units least_odds most_odds text_misfit misspelt prompted head_doubt"""
 _SIGNS = {
     name: sign for sign, names in ((1, _RAISING), (-1, _LOWERING), (0, _EITHER)) for name in names.split()
 }

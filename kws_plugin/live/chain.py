@@ -24,6 +24,7 @@ from kws_plugin.terms.readings import Reading
 _UNLIKELY, _KEPT_TEXTS = 0.01, 32
 _EARLY_SECONDS = 1.3  # before the end of what is to be written down, there is still speech
 _CLOSING_PAUSE = 0.6  # seconds, where all the speech is heard
+Text = Callable[[], list[TimedWord]]  # gives the words that the first pass has decoded lately
 
 
 class Decision(NamedTuple):
@@ -37,14 +38,25 @@ class Decision(NamedTuple):
     features: Features
 
 
+class _Written(NamedTuple):
+    step: int
+    start: float
+    end: float
+    spoken: list[TimedWord]
+    typed: list[TimedWord]  # with capitals, figures and punctuation
+
+
 class RescoringChain:
     """For one stream. `on_decision` is shown every stage's decisions, which calibration learns from."""
 
-    def __init__(self, model: LiveModel, watched: Watched, costs: WordCosts | None) -> None:
+    def __init__(
+        self, model: LiveModel, watched: Watched, costs: WordCosts | None, first_text: Text, is_live: bool
+    ) -> None:
         self.model, self.watched, self.costs, self.audio = model, watched, costs, RecentAudio(model.rate)
+        self.first_text, self.is_live = first_text, is_live
         self.on_decision: Callable[[Decision], object] = lambda _: None
         self.budget = 1.0  # it scales each rescorer's
-        self._written = deque[tuple[int, float, float, list[TimedWord]]](maxlen=_KEPT_TEXTS)  # by step
+        self._written = deque[_Written](maxlen=_KEPT_TEXTS)
         # With no cycle, a finished stream is freed at once.
         self._steps = [_Step(weakref.proxy(self), number) for number in range(len(model.rescoring.steps))]
 
@@ -66,8 +78,17 @@ class RescoringChain:
 
     def text_at(self, start: float, end: float) -> list[TimedWord]:
         """The last rescorer's latest text of all those seconds, or an earlier one's; or nothing."""
-        covering = [one for one in self._written if one[1] <= start and end <= one[2]]
-        return max(reversed(covering), key=lambda one: one[0])[3] if covering else []
+        covering = [one for one in self._written if one.start <= start and end <= one.end]
+        return max(reversed(covering), key=lambda one: one.step).spoken if covering else []
+
+    def draft(self, step: int, start: float, end: float) -> str:
+        """What the stage before this step wrote between those seconds."""
+        texts = [one.typed for one in self._written if one.step == step - 1 and start < one.end]
+        words = list[TimedWord]()
+        for text in texts or [[word._replace(text=f" {word.text}") for word in self.first_text()]]:
+            after = words[-1].end if words else start
+            words += (word for word in text if after <= (word.start + word.end) / 2 < end)
+        return "".join(word.text for word in words)
 
     def write(self, start: float, end: float) -> list[TimedWord]:
         """Has the last rescorer write those seconds down now, if it writes."""
@@ -82,7 +103,11 @@ class RescoringChain:
             TimedWord(word, stretch.start + a, stretch.start + b)
             for word, a, b in stretch.window.spoken_words()
         ]
-        self._written.append((step, stretch.start, stretch.end, text))
+        typed = [
+            TimedWord(word.text + word.punctuation, stretch.start + word.start, stretch.start + word.end)
+            for word in stretch.window.words
+        ]
+        self._written.append(_Written(step, stretch.start, stretch.end, text, typed))
         return text
 
     def first_decision(self, evidence: Evidence) -> Decision:
@@ -97,8 +122,13 @@ class _Step:
     def __init__(self, chain: RescoringChain, number: int) -> None:
         self._chain, self._number, model = chain, number, chain.model
         self._settings = settings = model.rescoring.steps[number]
+        self._can_wait = bool(settings.file_windows) and not chain.is_live
         self.queue = WindowQueue[Decision](
-            model.rescorers[number], chain.audio, settings.windows, settings.budget
+            model.rescorers[number],
+            chain.audio,
+            settings.file_windows if self._can_wait else settings.windows,
+            settings.budget,
+            lambda start, end: chain.draft(number, start, end),
         )
         self._suffixes = ["", *(f"_{n + 2}" for n in range(number))]  # of each rescorer's features so far
         self._scores = Places[float](LONGEST_WINDOW_SECONDS)  # of the candidates that have come
@@ -114,7 +144,7 @@ class _Step:
         for one in sorted(earlier, key=lambda one: -one.score):
             if one.score <= max(self._scores.at(one.evidence), default=-1):
                 continue
-            span, is_likely = (one.evidence.start, one.evidence.end), one.score > settings.likely
+            span, is_likely = one.evidence[1:3], one.score > settings.likely and not self._can_wait
             # Only a text shows whether a figure is a part of a larger one.
             sure = np.inf if one.source.path.has_figures and not one.heard_by else settings.sure
             is_unsure = settings.hopeless <= one.score < sure

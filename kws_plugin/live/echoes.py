@@ -6,15 +6,15 @@ from dataclasses import replace
 from kws_plugin.audio.copies import Copies
 from kws_plugin.detect.hit import Hit
 
-_WAIT_SECONDS = 2.0  # for the same hit on a better channel
+_LIVE_WAIT_SECONDS, _FILE_WAIT_SECONDS = 2.0, 12.0  # for the same hit on a better channel
 _REMEMBERED_SECONDS = 60.0
 
 
 class Echoes:
     """For channels that are searched apart though they share a voice: over stereo music, or by crosstalk."""
 
-    def __init__(self, copies: Copies) -> None:
-        self._copies = copies
+    def __init__(self, copies: Copies, is_live: bool = True) -> None:
+        self._copies, self._wait = copies, _LIVE_WAIT_SECONDS if is_live else _FILE_WAIT_SECONDS
         self._given: list[Hit] = []
         self._held: list[tuple[Hit, set[int]]] = []  # each with the channels that share its sound
 
@@ -34,11 +34,9 @@ class Echoes:
 
     def _release(self, time: float, now: float) -> list[Hit]:
         due = []
-        while self._held and self._held[0][0].emitted + _WAIT_SECONDS < time:
+        while self._held and self._held[0][0].emitted + self._wait < time:
             hit, channels = self._held.pop(0)
-            due += self._if_new(
-                replace(hit, emitted=round(min(hit.emitted + _WAIT_SECONDS, now), 3)), channels
-            )
+            due += self._if_new(replace(hit, emitted=round(min(hit.emitted + self._wait, now), 3)), channels)
         return due
 
     def _if_new(self, hit: Hit, channels: set[int]) -> list[Hit]:

@@ -35,6 +35,7 @@ class ListenSettings:
     pronunciations: Mapping[str, str] = field(default_factory=dict)
     least_score: float | None = None  # what reaches it, but not the threshold, is given as not accepted
     with_clips: bool = False
+    is_live: bool = True  # as for `Spotter`
 
 
 @dataclass
@@ -116,7 +117,7 @@ class Listener:
         is_even = list(batch) == channels and len(set(map(len, batch.values()))) == 1
         if not self._received and is_even and 1 < len(channels) == channels[-1]:
             self._copies = Copies(self._rate, len(channels))
-            self._echoes = Echoes(self._copies)
+            self._echoes = Echoes(self._copies, self._settings.is_live)
         if self._copies and (is_even or not batch):
             block = (
                 np.column_stack(list(batch.values())) if batch else np.zeros((0, len(channels)), np.float32)
@@ -165,6 +166,7 @@ class Listener:
             pronunciations=self._settings.pronunciations,
             on_near_miss=tell and (lambda miss: tell(channel, _later(miss, start))),
             least_score=self._settings.least_score,
+            live=self._settings.is_live,
         )
 
 

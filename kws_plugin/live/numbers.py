@@ -1,7 +1,7 @@
 """A hit with figures waits until its number is over, and is then checked against the text of all of it."""
 
 from collections import defaultdict, deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from kws_plugin.detect.scorer import LEAST_LISTED_SCORE
 from kws_plugin.detect.text import Said, TimedWord, WholeNumbers, any_of
@@ -15,10 +15,10 @@ _BEFORE, _AFTER, _EDGE = 1.5, 0.55, 0.2  # seconds of context for a number; and 
 
 
 class NumberWatch:
-    """For one stream. `first_text` gives the words that the first pass has decoded lately."""
+    """For one stream."""
 
-    def __init__(self, chain: RescoringChain, first_text: Callable[[], list[TimedWord]]) -> None:
-        self._chain, self._first_text = chain, first_text
+    def __init__(self, chain: RescoringChain) -> None:
+        self._chain = chain
         self._marks, self._held = deque[tuple[float, float]](), list[Decision]()
 
     def mark(self, one: Decision) -> None:
@@ -79,7 +79,7 @@ class NumberWatch:
         return (
             chain.text_at(max(start - _EDGE, 0), end)
             or chain.write(start - _BEFORE, end + _AFTER)
-            or self._first_text()
+            or chain.first_text()
         )
 
     def _joined(self, said: Said, own: list[Decision]) -> Decision:

@@ -52,6 +52,8 @@ class Spotter:
         on_near_miss: is called with each place that a stage nearly accepted.
         least_score: what scores at least this, but under the threshold, is given too, as not `accepted`.
         forms: take each word of each query in all its inflections.
+        live: whether hits should come soon. If not, Whisper hears longer windows, which is more accurate and
+            cheaper, and a hit may come 15 s after its term.
     """
 
     def __init__(
@@ -65,10 +67,11 @@ class Spotter:
         on_near_miss: Callable[[NearMiss], object] | None = None,
         least_score: float | None = None,
         forms: bool = False,
+        live: bool = True,
     ) -> None:
         self._model = model if isinstance(model, LiveModel) else load_model(model)
         self._rate = self._model.rate if rate is None else rate
-        self._forms = forms
+        self._forms, self._is_live = forms, live
         check_rate(self._rate, "the samples")
         self._threshold = self._model.calibration.threshold if threshold is None else threshold
         self._listed_from, self._on_near_miss = np.inf if least_score is None else least_score, on_near_miss
@@ -141,7 +144,7 @@ class Spotter:
 
     def _stream(self) -> Stream:
         if self._running is None:
-            self._running = Stream(self._model, self._rate, explain=self._on_near_miss is not None)
+            self._running = Stream(self._model, self._rate, self._on_near_miss is not None, self._is_live)
             for graph, threshold, _ in self._queries.values():
                 self._running.set(graph, threshold)
         return self._running

@@ -28,7 +28,7 @@ class BlockResult(NamedTuple):
 
 
 class Stream:
-    def __init__(self, model: LiveModel, rate: int, explain: bool) -> None:
+    def __init__(self, model: LiveModel, rate: int, explain: bool, is_live: bool) -> None:
         self._model, self._blocker = model, Blocker(rate, model.rate, BLOCK_SECONDS)
         # In front of a rescorer the filter is so loose that what it stops was never near.
         phonetic = model.live_pass.phonetic if model.live_pass and not model.rescorers else None
@@ -37,12 +37,12 @@ class Stream:
         self.first_pass = FirstPassStream(model.live_pass, on_frames) if model.live_pass else None
         self._searches = [search for search in (self.first_pass, self._finder) if search]
         self._watched, self._numbers = Watched(model), itertools.count()
-        self.chain = RescoringChain(model, self._watched, self.first_pass.costs if self.first_pass else None)
+        costs, text = (self.first_pass.costs, self.first_pass.text) if self.first_pass else (None, list)
+        self.chain = RescoringChain(model, self._watched, costs, text, is_live)
         # Each has the numbers of its paths, by their words and sounds.
         self._queries: dict[str, tuple[LiveQuery, dict[object, int]]] = {}
         self._held, self._recent = list[Decision](), Recent()
-        self._first_text = self.first_pass.text if self.first_pass else list[TimedWord]
-        self._number_watch, self._with_figures = NumberWatch(self.chain, self._first_text), set[str]()
+        self._number_watch, self._with_figures = NumberWatch(self.chain), set[str]()
         self._any_number: int | None = None
 
     def set(self, graph: TermGraph, threshold: float) -> None:
@@ -64,7 +64,7 @@ class Stream:
         self._watch_numbers()
 
     def text_around(self, one: Decision) -> list[TimedWord]:
-        return self.chain.text_at(*one.evidence[1:3]) or self._first_text()
+        return self.chain.text_at(*one.evidence[1:3]) or self.chain.first_text()
 
     def push(self, samples: np.ndarray) -> Iterator[BlockResult]:
         blocks = ((block, self._blocker.seconds) for block in self._blocker.push(samples))

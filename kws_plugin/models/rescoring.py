@@ -1,6 +1,7 @@
 """Which rescorers a model has, and what each of them hears."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Literal
 
 from kws_plugin.acoustic.whisper_encoder import ENCODER
@@ -16,6 +17,9 @@ from kws_plugin.settings import bounded
 from kws_plugin.text.normalise import Language
 from kws_plugin.whisper.driving import WhisperRescorer
 from kws_plugin.whisper.model import Whisper
+from kws_plugin.whisper.verifier import Verifier
+
+VERIFIERS = Path(__file__).parent / "builtin/verifiers"
 
 
 @dataclass(frozen=True)
@@ -30,8 +34,11 @@ class StepSettings:
     sure: float = bounded(0.99, 0, 1)  # above this, it is a hit at once
     volunteers: bool = False  # any term in its text is a candidate, though the first pass lost it
     farthest: float = bounded(0.22, 0, 0.9)  # in edits a phone, from that text to the term
+    verifier: str | None = None  # the name of a built-in one, which was trained on this Whisper's encoder
+    prompts: bool = False  # Whisper is also prompted with a term that it nearly wrote
     budget: BudgetSettings = field(default_factory=BudgetSettings)
     windows: WindowSettings = field(default_factory=WindowSettings)
+    file_windows: WindowSettings | None = None  # where nobody waits for a hit; by default as in a stream
     gate: dict[str, float] = field(default_factory=dict)  # the weights that give that probability
 
 
@@ -55,5 +62,6 @@ def rescorer_kind(source: Source) -> str:
 def load_rescorer(step: StepSettings, language: Language, device: str) -> Rescorer:
     source = Source(step.source, step.revision)
     if step.kind == "whisper":
-        return WhisperRescorer(Whisper(source, language, device), language)
+        verifier = Verifier(VERIFIERS / step.verifier) if step.verifier else None
+        return WhisperRescorer(Whisper(source, language, device), language, verifier, step.prompts)
     return CtcRescorer(load_ctc(source, device))

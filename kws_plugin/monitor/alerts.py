@@ -23,9 +23,15 @@ class Alerts:
     """`shown` has the terms that were asked for themselves. Only rules see the hits of others."""
 
     def __init__(
-        self, name: str, channels: int, rules: Sequence[Rule], shown: Collection[str], rearm: float | None
+        self,
+        name: str,
+        channels: int,
+        rules: Sequence[Rule],
+        shown: Collection[str],
+        rearm: float | None,
+        delay: float | None,
     ) -> None:
-        self._name, self._shown, self._watcher = name, shown, RuleWatcher(rules, rearm=rearm)
+        self._name, self._shown, self._watcher = name, shown, RuleWatcher(rules, delay, rearm)
         self._terms = {rule.name: rule.terms for rule in rules}
         for rule in rules:
             check_channels(rule, {name: channels})

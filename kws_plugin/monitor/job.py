@@ -24,6 +24,7 @@ from kws_plugin.rules.verdict import LEAST_SCORE
 from kws_plugin.terms.learnt import as_learnt
 from kws_plugin.terms.queries import Query
 
+_FILE_DELAY = 40.0  # seconds from a hit's start to its arrival, at most
 log = logging.getLogger(__name__)
 
 
@@ -35,6 +36,7 @@ class SpotSettings:
     clips: Path | None = None  # the folder for the audio of each hit
     rules: Sequence[Rule] = ()  # each that fires is given as an `Alert`, among the hits
     rearm: float | None = None  # as for `RuleWatcher`
+    live: bool = False  # hear a file as a stream is heard
 
 
 class SpotJob:
@@ -117,9 +119,11 @@ class SpotJob:
 
     def _listen(self, source: Source, stop: threading.Event) -> float:
         name, audio = source.name, source.open(stop)
-        alerts = Alerts(name, audio.channels, self._rules, self.thresholds, self._settings.rearm)
+        listening = replace(self._listening, is_live=source.is_live or self._settings.live)
+        delay = None if listening.is_live else _FILE_DELAY
+        alerts = Alerts(name, audio.channels, self._rules, self.thresholds, self._settings.rearm, delay)
         tell = partial(self._tell, name) if self._on_near_miss else None
-        listener = Listener(self._model, name, audio.rate, self._listening, tell, audio.encoding)
+        listener = Listener(self._model, name, audio.rate, listening, tell, audio.encoding)
         total, done, failure = audio.length and audio.length // audio.rate, 0, None
         with tqdm(
             None, printable(name), total, False, unit="s", delay=2, disable=None if total else True

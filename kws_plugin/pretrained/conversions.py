@@ -15,7 +15,7 @@ from kws_plugin.files.writing import atomic_folder
 from kws_plugin.pretrained.hub import CONFIG, Source
 
 FACTS = "facts.json"  # what the graphs do not say
-_VERSION = 2  # raise it when a graph changes, so that caches are rebuilt
+_VERSION = 3  # raise it when a graph changes, so that caches are rebuilt
 PORTABLE_LEVELS = 63  # without VNNI, an x86 CPU would saturate on weights of eight bits
 _LEVELS = {"portable": PORTABLE_LEVELS, "full": 127}
 log = logging.getLogger(__name__)

@@ -18,7 +18,7 @@ class CtcRescorer(Rescorer):
     def check(self, words: Sequence[str], lexicon: Lexicon) -> None:
         self.model.spell_term(words, lexicon)
 
-    def hear(self, samples: np.ndarray, until: float = 0) -> Window:
+    def hear(self, samples: np.ndarray, until: float = 0, draft: str = "") -> Window:
         return _Scores(self.model, self.model.scores(samples))
 
 

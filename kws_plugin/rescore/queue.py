@@ -1,6 +1,7 @@
 """The one way to a rescorer, for live search, indexing and verifying. Close requests share a window."""
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
@@ -30,6 +31,7 @@ class WindowSettings:
     after_unlikely: float = bounded(0.3, 0, _MOST_CONTEXT)
     patience: float = bounded(7.0, 0, _MOST_PATIENCE)
     lull: float | None = bounded(None, 0)  # the wait also ends when no request has come for so long
+    bridge: float = bounded(0.0, 0, _MOST_CONTEXT)  # a shorter gap between two windows is heard too
 
 
 class RecentAudio:
@@ -89,7 +91,10 @@ class WindowQueue(Generic[T]):
         audio: RecentAudio,
         settings: WindowSettings | None = None,
         budget: BudgetSettings | None = None,
+        draft: Callable[[float, float], str] = lambda start, end: "",
     ) -> None:
+        """`draft` gives what a cheaper recogniser wrote between two seconds."""
+        self._draft = draft
         self._rescorer, self._audio, self._settings = rescorer, audio, settings or WindowSettings()
         self._budget, self._waiting = budget and Budget(budget), list[_Request[T]]()
         self._covered: list[T] = []  # by the last stretch
@@ -108,7 +113,7 @@ class WindowQueue(Generic[T]):
         )
         # What has been heard is not heard again for the sake of a little more context.
         is_covered = last and last.start <= max(0, start - before / 2) and end + after / 2 <= last.end
-        added = 0 if is_covered else _seconds([*self._waiting, request]) - _seconds(self._waiting)
+        added = 0 if is_covered else self._seconds([*self._waiting, request]) - self._seconds(self._waiting)
         if self._budget:
             if not self._budget.admits(gain, added, now, scale):
                 return False
@@ -122,12 +127,12 @@ class WindowQueue(Generic[T]):
     def hear(self, start: float, end: float, until: float) -> Stretch:
         """At once. There is thought to be speech as far as the second `until`."""
         start, end, samples = self._audio.between(start, end, self._rescorer.rate)
-        return Stretch(start, end, self._rescorer.hear(samples, until - start))
+        return Stretch(start, end, self._rescorer.hear(samples, until - start, self._draft(start, end)))
 
     def answers(self, ended: bool) -> list[tuple[Stretch, list[T]]]:
         """The requests that can now be answered, by the stretch around them."""
         answered = [(self._last, self._covered)] if self._last and self._covered else []
-        groups, self._waiting, self._covered = _overlapping(self._waiting), [], []
+        groups, self._waiting, self._covered = self._groups(self._waiting), [], []
         for group in groups:
             if ended or self._is_due(group):
                 until = max(request.middle for request in group) - _EARLY_SECONDS
@@ -144,17 +149,15 @@ class WindowQueue(Generic[T]):
         is_lull = lull is not None and all(max(r.asked + lull, r.end) <= now for r in group)
         return is_lull or any(request.due <= now for request in group)
 
+    def _seconds(self, requests: list[_Request[T]]) -> float:
+        return sum(max(request.end for request in group) - group[0].start for group in self._groups(requests))
 
-def _seconds(requests: list[_Request[T]]) -> float:
-    return sum(max(request.end for request in group) - group[0].start for group in _overlapping(requests))
-
-
-def _overlapping(requests: list[_Request[T]]) -> list[list[_Request[T]]]:
-    groups: list[list[_Request[T]]] = []
-    end = -np.inf
-    for request in sorted(requests, key=lambda request: request.start):
-        if request.start > end or request.end - groups[-1][0].start > LONGEST_WINDOW_SECONDS:
-            groups.append([])
-        groups[-1].append(request)
-        end = max(end, request.end)
-    return groups
+    def _groups(self, requests: list[_Request[T]]) -> list[list[_Request[T]]]:
+        groups: list[list[_Request[T]]] = []
+        end, bridge = -np.inf, self._settings.bridge
+        for request in sorted(requests, key=lambda request: request.start):
+            if request.start > end + bridge or request.end - groups[-1][0].start > LONGEST_WINDOW_SECONDS:
+                groups.append([])
+            groups[-1].append(request)
+            end = max(end, request.end)
+        return groups

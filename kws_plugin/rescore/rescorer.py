@@ -77,5 +77,5 @@ class Rescorer(ABC):
         """Raises `InputError` if it cannot listen for these words."""
 
     @abstractmethod
-    def hear(self, samples: np.ndarray, until: float = 0) -> Window:
-        """There is thought to be speech at least as far as `until` seconds."""
+    def hear(self, samples: np.ndarray, until: float = 0, draft: str = "") -> Window:
+        """There is thought to be speech at least as far as `until` seconds. A `draft` guesses its text."""

@@ -150,7 +150,7 @@ class _Compiler:
             unheard = {one for one in own if str(lexicon.pronounce(one)[:1]) not in sounds}
         if language == "en" and is_last:
             # A possessive sounds like a plural, so only that of a name is listened for.
-            is_name = word not in lexicon.entries or word.capitalize() in self._name
+            is_name = word.capitalize() in self._name or not variants.is_common_word(word, lexicon)
             own, unheard = [*own, *[f"{word}'s"] * is_name], unheard | {f"{one}'s" for one in own[is_name:]}
         words = self._usable([one for one in dict.fromkeys([*own, *alike]) if one not in unheard]) or (word,)
         is_open = language == "fr" and word not in lexicon.entries  # a name may be written with accents

@@ -67,6 +67,10 @@ def forms(word: str, lexicon: Lexicon) -> list[str]:
     return sorted(words, key=lambda form: (form not in lexicon.entries, len(form), form))
 
 
+def is_common_word(word: str, lexicon: Lexicon) -> bool:
+    return word in lexicon.entries or word in _lemmas(lexicon.language)
+
+
 def has_forms(language: Language) -> bool:
     return bool(_lemmas(language))
 

@@ -2,11 +2,12 @@
 
 It writes down a window once. Where its text lacks a candidate's term, the term takes the place of the words
 that sound most like it, and the decoder is forced through both texts. Their log-ratio is the evidence.
+Where that is close, both are forced again with the term as a prompt, which makes a rare word a likely one.
 """
 
 from collections.abc import Iterable, Sequence
 from itertools import islice
-from math import log, log1p
+from math import asinh, log, log1p
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein, Prefix
@@ -16,35 +17,40 @@ from kws_plugin.detect.scorer import Features
 from kws_plugin.rescore.rescorer import Candidate, Finding, Rescorer, Window, Word
 from kws_plugin.text.languages import WITHOUT_SPACES
 from kws_plugin.text.normalise import Language
-from kws_plugin.whisper.model import Branch, Transcript, Whisper
+from kws_plugin.whisper.model import Whisper
 from kws_plugin.whisper.rivals import Rivals
+from kws_plugin.whisper.transcript import Branch, Transcript
+from kws_plugin.whisper.verifier import Verifier
 from kws_plugin.whisper.words import Match, nearest_match, written_words
 
 # An unlikely term is not forced if it is further from the text than this, in edits a phone.
 _FARTHEST_DRIVEN = 0.55
 _FORCED_AT_ONCE = 48  # branches; each token of theirs takes a row of the whole vocabulary
 _FOLLOWING_TOKENS = 2  # they show whether the term ends where a word does
-_WORST_COST = 30.0
+_WORST_COST, _WORST_PROMPTED = 30.0, 14.0  # nats
 
 
 class WhisperRescorer(Rescorer):
-    def __init__(self, whisper: Whisper, language: Language) -> None:
-        self.whisper, self._language = whisper, language
+    def __init__(
+        self, whisper: Whisper, language: Language, verifier: Verifier | None = None, prompts: bool = False
+    ) -> None:
+        self.whisper, self.language, self.verifier, self.prompts = whisper, language, verifier, prompts
         self.rate, self.identity = RATE, whisper.digest
 
-    def hear(self, samples: np.ndarray, until: float = 0) -> Window:
-        return _Text(self.whisper, self.whisper.transcribe(samples, until), self._language)
+    def hear(self, samples: np.ndarray, until: float = 0, draft: str = "") -> Window:
+        heard = self.whisper.hear(samples)
+        return _Text(self, Transcript(self.whisper, heard, until, draft), heard.states)
 
 
 class _Text(Window):
-    def __init__(self, whisper: Whisper, transcript: Transcript, language: Language) -> None:
-        self._tokenizer, self._transcript, self._language = whisper.tokenizer, transcript, language
-        self._whisper = whisper
+    def __init__(self, rescorer: WhisperRescorer, transcript: Transcript, states: np.ndarray) -> None:
+        self._rescorer, self._transcript, self._states = rescorer, transcript, states
+        self._whisper, self._language = rescorer.whisper, rescorer.language
         pieces = [self._between(n, n + 1) for n in range(len(transcript.tokens) - 1)]
-        self.words = written_words(pieces, self._between, transcript.times, language)
+        self.words = written_words(pieces, self._between, transcript.times, self._language)
 
     def _between(self, first: int, end: int) -> str:
-        return str(self._tokenizer.decode(self._transcript.tokens[first:end]))
+        return str(self._whisper.tokenizer.decode(self._transcript.tokens[first:end]))
 
     def findings(self, candidates: Sequence[Candidate]) -> list[Finding | None]:
         matches = [nearest_match(self.words, candidate) for candidate in candidates]
@@ -54,10 +60,15 @@ class _Text(Window):
             listed[first : first + _FORCED_AT_ONCE] for first in range(0, len(listed), _FORCED_AT_ONCE)
         )
         forced = (scores for batch in batches for scores in self._transcript.forced(batch))
-        return [
+        found = [
             self._finding(candidate, match, list(zip(own, islice(forced, len(own)), strict=True)))
             for candidate, match, own in zip(candidates, matches, branches, strict=True)
         ]
+        if found and (verifier := self._rescorer.verifier):
+            frames = verifier.frames(self._states)
+            for candidate, finding in zip(candidates, found, strict=True):
+                finding.features.update(verifier.features(frames, candidate, finding))
+        return [*found]
 
     def weighed(self) -> list[Word]:
         return Rivals(self._whisper, self._transcript).weighed(self.words)
@@ -72,7 +83,7 @@ class _Text(Window):
             return []
         span, tokens, branches = self._tokens_of(match), self._transcript.tokens, []
         for text in self._spellings(candidate, match):
-            own = self._tokenizer.encode(text, add_special_tokens=False).ids
+            own = self._whisper.encode(text)
             shared = Prefix.similarity(own, tokens[span])
             following = tokens[span.stop : span.stop + _FOLLOWING_TOKENS]
             branches.append(Branch(span.start + shared, own[shared:] + following))
@@ -115,19 +126,39 @@ class _Text(Window):
     def _finding(
         self, candidate: Candidate, match: Match | None, forced: list[tuple[Branch, np.ndarray]]
     ) -> Finding:
+        prompts = self._rescorer.prompts
         if not match:
-            return Finding(
-                candidate.start, candidate.end, (), _features(None, False, np.zeros(1), None), False
-            )
+            features = _features(None, False, np.zeros(1), None, prompts)
+            return Finding(candidate.start, candidate.end, (), features, False)
         span, scores, cost = self._tokens_of(match), self._transcript.scores, None
         end = span.stop + _FOLLOWING_TOKENS
         if forced:
-            cost = min(float(scores[branch.shared : end].sum() - own.sum()) for branch, own in forced)
-        features = _features(match, match.is_exact, -scores[span], cost)
+            costs = (float(scores[branch.shared : end].sum() - own.sum()) for branch, own in forced)
+            cost, best = min(zip(costs, (branch for branch, _ in forced), strict=True))
+        features = _features(match, match.is_exact, -scores[span], cost, prompts)
+        if (
+            prompts
+            and cost is not None
+            and cost < _WORST_PROMPTED
+            and match.edits
+            and not candidate.is_unlikely
+        ):
+            features |= {"prompted": True, "prompt_cost": asinh(self._prompted_cost(best, span))}
         if cost is None and match.edits:
             return Finding(candidate.start, candidate.end, match.heard, features, False)
         first, last = self.words[match.first], self.words[match.end - 1]
         return Finding(first.start, max(first.end, last.end), match.heard, features, match.is_exact)
+
+    def _prompted_cost(self, branch: Branch, span: slice) -> float:
+        tokens, following = (
+            self._transcript.tokens,
+            len(self._transcript.tokens[span.stop :][:_FOLLOWING_TOKENS]),
+        )
+        term = [*tokens[span.start : branch.shared], *branch.tokens[: len(branch.tokens) - following]]
+        prompt = f" {self._whisper.tokenizer.decode(term).strip()}."
+        written = Branch(branch.shared, tokens[branch.shared : span.stop + following])
+        own, driven = self._transcript.forced([written, branch], prompt)
+        return float(own.sum() - driven.sum())
 
 
 def _joined(words: Iterable[str]) -> str:
@@ -138,7 +169,9 @@ def _joined(words: Iterable[str]) -> str:
     return text
 
 
-def _features(match: Match | None, exact: bool, own_costs: np.ndarray, cost: float | None) -> Features:
+def _features(
+    match: Match | None, exact: bool, own_costs: np.ndarray, cost: float | None, prompts: bool
+) -> Features:
     """`own_costs` are of the tokens that Whisper wrote, and `cost` is their log-ratio to the term's."""
     doubt, driven = log(float(own_costs.sum()) + 0.02), cost is not None
     capped = 0.0 if exact else _WORST_COST if cost is None else min(max(cost, -2.0), _WORST_COST)
@@ -152,4 +185,4 @@ def _features(match: Match | None, exact: bool, own_costs: np.ndarray, cost: flo
         "exact_doubt": doubt * exact,
         "exact_log_phones": log(match.phones) if match and exact else 0,
         "rival_doubt": doubt * (not exact),
-    }
+    } | ({"prompted": False, "prompt_cost": 0} if prompts else {})

@@ -89,9 +89,12 @@ class _Half(Graph):
 
 
 def write_encoder(config: Mapping[str, Any], weights: Weights, path: Path, levels: int) -> None:
-    """From `mel`, (frames, bands), to the keys and values of each decoder layer: `audio.N.keys` and so on."""
-    net = _Half(config, weights, path, levels, "encoder")
-    x = net.norm(_encoded(net, config, config["encoder_layers"]), "encoder.layer_norm")
+    """From `mel`, (frames, bands), to the keys and values of each decoder layer: `audio.N.keys` and so on.
+
+    It also gives the states that a verifier reads, five sixths of the way up.
+    """
+    net, layers = _Half(config, weights, path, levels, "encoder"), config["encoder_layers"]
+    x = net.norm(_encoded(net, config, layers, layers - layers // 6), "encoder.layer_norm")
     for number in range(config["decoder_layers"]):
         pair = net.projected(x, f"decoder.layers.{number}.encoder_attn", "kv")
         net.outputs[f"audio.{number}.keys"], net.outputs[f"audio.{number}.values"] = pair
@@ -103,13 +106,11 @@ def write_lower_encoder(
 ) -> None:
     """From `mel` to the states after so many layers, normalised."""
     net = _Half(config, weights, path, levels, "encoder")
-    states = net.op(
-        "LayerNormalization", _encoded(net, config, layers), np.ones(config["d_model"], np.float32)
-    )
-    net.save({HIDDEN: states} | net.outputs)
+    _encoded(net, config, layers, layers)
+    net.save(net.outputs)
 
 
-def _encoded(net: _Half, config: Mapping[str, Any], layers: int) -> str:
+def _encoded(net: _Half, config: Mapping[str, Any], layers: int, shown: int) -> str:
     x, bias = net.input("mel", ["frames", config["num_mel_bins"]]), net.input("bias", ["keys"])
     for name, stride in (("encoder.conv1", 1), ("encoder.conv2", 2)):
         kernels = net.get(f"{name}.weight").transpose(0, 2, 1)
@@ -122,6 +123,8 @@ def _encoded(net: _Half, config: Mapping[str, Any], layers: int) -> str:
     for number in range(layers):
         layer = f"encoder.layers.{number}"
         x = net.perceptron(net.self_attended(x, layer, f"padding.{number}", bias), layer)
+        if number + 1 == shown:
+            net.outputs[HIDDEN] = net.op("LayerNormalization", x, np.ones(config["d_model"], np.float32))
     return x
 
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kws_plugin.rescore.rescorer import Word
-from kws_plugin.whisper.model import Branch, Transcript, Whisper
+from kws_plugin.whisper.model import Whisper
+from kws_plugin.whisper.transcript import Branch, Transcript
 
 _RIVALS_A_WORD = 0.8  # that are followed up, on average
 _LONGEST_RIVAL, _FOLLOWING = 4, 2  # tokens

@@ -38,9 +38,9 @@ class Counting(Rescorer):
     def __init__(self, rescorer):
         self.rescorer, self.rate, self.identity, self.heard = rescorer, rescorer.rate, rescorer.identity, []
 
-    def hear(self, samples, until=0):
+    def hear(self, samples, until=0, draft=""):
         self.heard.append((samples.tobytes(), until))
-        return self.rescorer.hear(samples, until)
+        return self.rescorer.hear(samples, until, draft)
 
 
 def tuning_set(prompts):

@@ -11,7 +11,8 @@ from kws_plugin.pretrained.hub import Source
 from kws_plugin.rescore.rescorer import Candidate
 from kws_plugin.text.lexicon import Lexicon
 from kws_plugin.whisper.driving import WhisperRescorer
-from kws_plugin.whisper.model import Branch, Whisper
+from kws_plugin.whisper.model import Whisper
+from kws_plugin.whisper.transcript import Branch, Transcript
 
 TINY = "openai/whisper-tiny"
 
@@ -36,7 +37,7 @@ def test_the_features_are_those_of_transformers(speech, bands):
 
 
 def test_a_short_window_scores_texts_as_transformers_does_with_thirty_seconds(whisper, speech):
-    transcript = whisper.transcribe(speech)
+    transcript = Transcript(whisper, whisper.hear(speech))
     assert "only person in this conference" in whisper.tokenizer.decode(transcript.tokens)
     other = whisper.tokenizer.encode(" parson on the", add_special_tokens=False).ids
     branches = [Branch(0, transcript.tokens), Branch(5, other), Branch(2, transcript.tokens[2:4] + other[:1])]

@@ -12,23 +12,25 @@ references: {queries: 250}
 networks:
   ctc:
     kind: ctc
-    start_from: en-small-1
+    start_from: en-small-2
     levelling: quick
     longest_edge: 0.7
-    epochs: 9
-    learning_rate: 0.002
-    batch_seconds: 96
+    epochs: 5
+    learning_rate: 0.0015
+    batch_seconds: 64
+    consistency: 0.2
     dropout: 0.03
     state_loss: 0.4
     int8: true
-    augmentation: {tempo: 0.3, worst_snr: 5, noise: 0.35, reverberation: 0.3, telephone: 0.4, codec: 0.3,
-                   overload: 0.08, gate: 0.1, level_change: 0.15, time_masks_per_second: 0.5}
+    augmentation: {tempo: 0.3, worst_snr: 5, noise: 0.4, second_voice: 0.15, reverberation: 0.25, telephone: 0.45,
+                   codec: 0.3, overload: 0.08, gate: 0.1, level_change: 0.15, time_masks_per_second: 0.5}
   # The verifiers. Each reads the layer five sixths of the way up its Whisper's encoder.
   base: &verifier
     kind: head
     encoder: openai/whisper-base
     encoder_revision: e37978b90ca9030d5170a5c07aadb050351a65bb
     encoder_layers: 5
+    head_share: 0.7
     copies: 1
     head_blocks: 3
     longest_edge: 0.4
@@ -43,7 +45,7 @@ networks:
     encoder: openai/whisper-small
     encoder_revision: 973afd24965f72e36ca33b3055d56a652f456b4d
     encoder_layers: 10
-    head_share: 0.6
+    head_share: 0.55
 
 filters:
   A-CTC: {model: ctc, recall: 0.98, tolerance: 0, segment_slack: 0}

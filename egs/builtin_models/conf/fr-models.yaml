@@ -1,11 +1,13 @@
 # The built-in models that are made from the network of conf/fr.yaml. Their weights are fitted.
 first_pass: fr-small-1
-rescored: [null, fr-1]  # with the first of the steps, and with both
+rescored: [null, fr-2]  # with the first of the steps, and with both
+verifiers: {fr-whisper-base-1: base, fr-whisper-small-1: small}
 
 tuning:
   - {name: tune, gathered: true, for_archives: true}
   - {name: eval, gathered: true, for_archives: true}
-  - {name: tune, gathered: true, every: 2, by_telephone: true}
+  - {name: tune, gathered: true, every: 4, line: telephone}
+  - {name: tune, gathered: true, first: 1, every: 4, line: noisy}
 
 rescoring:
   looser: 1.05
@@ -14,11 +16,15 @@ rescoring:
            unknown_unit_score: -5, alphas: [0.1, 0.5, 0.8]}
   steps:
     - {source: openai/whisper-base, revision: e37978b90ca9030d5170a5c07aadb050351a65bb, kind: whisper,
-       hopeless: 0.0001, budget: {price: 0.0004}, likely: 0.04, sure: 0.995, volunteers: true,
-       windows: {before: 1.8, before_unlikely: 1.4, after: 0.55, after_unlikely: 0.5, patience: 5, lull: 0.6}}
+       verifier: fr-whisper-base-1, hopeless: 0.0001, budget: {price: 0.0002}, likely: 0.04, sure: 0.995,
+       volunteers: true, farthest: 0.3,
+       windows: {before: 1.8, before_unlikely: 1.4, after: 0.55, after_unlikely: 0.5, patience: 5, lull: 0.6},
+       file_windows: {before_unlikely: 1.8, after_unlikely: 0.8, patience: 9, bridge: 1.5}}
     - {source: openai/whisper-small, revision: 973afd24965f72e36ca33b3055d56a652f456b4d, kind: whisper,
-       hopeless: 0.015, budget: {price: 0.0019}, likely: 0.05, sure: 0.98,
-       windows: {before: 2.2, before_unlikely: 1.6, after: 0.55, after_unlikely: 0.5, patience: 5, lull: 0.6}}
+       verifier: fr-whisper-small-1, prompts: true, hopeless: 0.006, budget: {price: 0.001}, likely: 0.05, sure: 0.99,
+       volunteers: true,
+       windows: {before: 2.2, before_unlikely: 1.6, after: 0.55, after_unlikely: 0.5, patience: 5, lull: 0.6},
+       file_windows: {before_unlikely: 2.5, after_unlikely: 1, patience: 1, bridge: 1.5}}
 
 # Beside Whisper, the first pass's word lattice only confirms, so a narrow search and thin lattices serve.
 archive:

@@ -2,12 +2,16 @@
 
 import argparse
 import logging
+import shutil
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
+from typing import Literal
 
+from kws_plugin.acoustic.model import TOPOLOGY
+from kws_plugin.acoustic.network import GRAPH
 from kws_plugin.audio.files.folders import find_audio
 from kws_plugin.calibration.calibrate import for_archives, with_near_terms
 from kws_plugin.calibration.live import LiveTuning
@@ -18,7 +22,7 @@ from kws_plugin.files.yaml import read_yaml
 from kws_plugin.models.archive_tuning import ArchiveTuning
 from kws_plugin.models.manifests import BUILT_IN, read_built_in, write_archive_tuning, write_manifest
 from kws_plugin.models.model import Model
-from kws_plugin.models.rescoring import RescoringSettings
+from kws_plugin.models.rescoring import VERIFIERS, RescoringSettings
 from kws_plugin.models.storage import DESCRIPTION, save_model
 from kws_plugin.recipe.config import read_config
 from kws_plugin.recipe.spotters import load_first_pass
@@ -29,7 +33,7 @@ from kws_plugin.text.lexicon import Lexicon
 
 # Before there are weights, these choose among the candidates at one occurrence.
 _PLAIN = Calibration({"log_odds": 0.5, "filter_cost": -1.0}, 0.4)
-_PARTS = ("first-pass", "rescored", "archives")
+_PARTS = ("verifiers", "first-pass", "rescored", "archives")
 _COMMON_TERMS = 12  # of one word, and of two
 
 
@@ -41,16 +45,17 @@ class TuningPart:
     gathered: bool = False
     first: int = 0
     every: int = 1
-    by_telephone: bool = False
+    line: Literal["clean", "telephone", "noisy"] = "clean"
     for_archives: bool = False  # indices are tuned on it too
 
 
 @dataclass(frozen=True)
 class Plan:
-    first_pass: str
+    first_pass: str  # one that is built in already is kept
     rescored: tuple[str | None, ...]  # a name for each number of steps that is to be shipped
     tuning: tuple[TuningPart, ...]
     rescoring: RescoringSettings
+    verifiers: dict[str, str]  # for the name of each, the recipe's network that it is
     archive: ArchiveTuning = field(default_factory=ArchiveTuning)  # of the rescored models
 
 
@@ -59,7 +64,7 @@ def tuning_set(part: TuningPart, corpus: Path, work: Work) -> TuningSet:
     reference = Reference.read(*(references / part.name / name for name in (ECF, RTTM, KWLIST)))
     whole = TuningSet.of(reference, find_audio(audio / part.name))
     chosen = whole.only(whole.takes[part.first :: part.every])
-    return chosen.by_telephone() if part.by_telephone else chosen
+    return {"clean": chosen, "telephone": chosen.by_telephone(), "noisy": chosen.on_a_noisy_line()}[part.line]
 
 
 def with_common_terms(tuning: TuningSet, lexicon: Lexicon) -> TuningSet:
@@ -94,13 +99,20 @@ def main() -> None:
         return [tuning_set(part, options.corpus, work) for part in chosen]
 
     def calibrated(rescoring: RescoringSettings) -> Iterator[Model]:
-        model = Model(load_first_pass(work, conf, next(iter(conf.spotters.values()))), _PLAIN, rescoring)
+        if rescoring.steps:
+            model = replace(read_built_in(plan.first_pass), calibration=_PLAIN, rescoring=rescoring)
+        else:
+            model = Model(load_first_pass(work, conf, next(iter(conf.spotters.values()))), _PLAIN)
         lexicon = model.lexicon({})
         asked = [with_common_terms(with_near_terms(one, model), lexicon) for one in parts(plan.tuning)]
         return LiveTuning(model.with_rescorers(), asked, options.nj).calibrated()
 
     archived = joined(parts(part for part in plan.tuning if part.for_archives))
-    if "first-pass" in options.only:
+    for name, network in plan.verifiers.items() if "verifiers" in options.only else ():
+        with atomic_folder(VERIFIERS / name, GRAPH) as folder:
+            for file in (GRAPH, TOPOLOGY):
+                shutil.copyfile(work.acoustic(network) / file, folder / file)
+    if "first-pass" in options.only and not (BUILT_IN / plan.first_pass).exists():
         (model,) = calibrated(RescoringSettings())
         with atomic_folder(BUILT_IN / plan.first_pass, DESCRIPTION) as folder:
             save_model(for_archives(model, archived, options.nj), folder)

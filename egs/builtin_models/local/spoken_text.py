@@ -21,5 +21,8 @@ def _turns(sources: Path) -> Iterator[str]:
 def spoken_text(sources: Path) -> str:
     """A sentence a line: transcribed consultations, and requests to twenty kinds of service."""
     return "".join(
-        f"{sentence}\n" for turn in _turns(sources) for sentence in _SENTENCE_END.split(turn) if sentence.strip()
+        f"{sentence}\n"
+        for turn in _turns(sources)
+        for sentence in _SENTENCE_END.split(turn)
+        if sentence.strip()
     )

@@ -33,7 +33,7 @@ class Augmenter:
     def __init__(
         self, settings: AugmentationSettings, rate: int, speech: list[np.ndarray], sounds: Sounds
     ) -> None:
-        """`speech` gives second voices, and babble: the one made-up noise that is not white, pink or brown."""
+        """`speech` gives second voices, and babble. The other made-up noises are white, pink and brown."""
         self.settings, self.rate, self._voices = settings, rate, list(map(_unit_power, speech))
         size = _NOISE_SECONDS * rate
         white = scipy.fft.rfft(np.random.default_rng(0).standard_normal(size))

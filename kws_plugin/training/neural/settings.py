@@ -54,6 +54,7 @@ class NetworkSettings:
     batch_seconds: float = bounded(64.0, 5)
     optimiser: Literal["muon", "adamw"] = "muon"
     state_loss: float = bounded(0.7, 0)  # the weight of a second output that learns the GMM's tied states
+    consistency: float = bounded(0.0, 0)  # the weight of agreement between two masked copies of each example
     dropout: float = bounded(0.1, 0, 0.9)
     start_from: str | None = (
         None  # a built-in model or a model directory, whose network gives the first weights

@@ -132,6 +132,7 @@ class _Trainer:
 
     def _loss(self, speech: Speech, spans: np.ndarray, rng: np.random.Generator) -> torch.Tensor:
         network, step = self.network, self.network.subsampling
+        spans = np.tile(spans, (2 if self.settings.consistency else 1, 1))
         # The look-ahead reads the speech that really follows.
         frames = np.minimum(
             spans[:, :1] + np.arange(EXAMPLE_FRAMES + network.delay * step), len(speech.states) - 1
@@ -147,8 +148,9 @@ class _Trainer:
             unit_logits, state_logits = network.output(hidden), self.state_output(hidden[:, phase::2])
         lengths = -(-(spans[:, 1] - spans[:, 0]) // step)
         labels = [speech.labels_in(start, end) for start, end in spans]
+        log_probs = unit_logits.float().log_softmax(-1)
         ctc = functional.ctc_loss(
-            unit_logits.float().log_softmax(-1).transpose(0, 1),
+            log_probs.transpose(0, 1),
             torch.from_numpy(np.concatenate(labels)).long(),
             torch.from_numpy(lengths),
             torch.tensor([len(sequence) for sequence in labels]),
@@ -156,6 +158,15 @@ class _Trainer:
             zero_infinity=True,
         )
         states = torch.from_numpy(speech.states[frames[:, 1:EXAMPLE_FRAMES:step][:, phase::2]]).long()
-        return ctc / lengths.sum() + self.settings.state_loss * functional.cross_entropy(
+        loss = ctc / lengths.sum() + self.settings.state_loss * functional.cross_entropy(
             state_logits.float().flatten(0, 1), states.flatten()
         )
+        return (
+            loss + self.settings.consistency * _disagreement(log_probs) if self.settings.consistency else loss
+        )
+
+
+def _disagreement(log_probs: torch.Tensor) -> torch.Tensor:
+    """Each half of the batch learns from the other, as in consistency-regularised CTC (Yao et al., 2025)."""
+    other = log_probs.detach().roll(len(log_probs) // 2, 0)
+    return (other.exp() * (other - log_probs)).sum(-1).mean()

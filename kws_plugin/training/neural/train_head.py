@@ -123,7 +123,8 @@ def train_head(
     fit(head, matrices, losses, int(np.ceil(settings.epochs)), settings, checkpoint)
     with torch.no_grad():
         rows = [
-            head(torch.tensor(group.states[None]).float())[0][0].exp().mean(0) for group in groups[: min(count, _GROUP)]
+            head(torch.tensor(group.states[None]).float())[0][0].exp().mean(0)
+            for group in groups[: min(count, _GROUP)]
         ]
     for path in paths:
         path.unlink()
