@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
-from peers import PEERS, RATE, load_peer
+from peers import PEERS, RATE, transcribed
 
 from kws_plugin import Spotter, load_model
 from kws_plugin.audio.files.folders import find_audio
@@ -27,12 +27,20 @@ from kws_plugin.text.languages import LANGUAGES, Language
 Released = dict[Detection, float | None]  # each hit, and how much audio had been searched by then
 
 
-def read_set(folder: Path) -> tuple[Reference, Sequence[Take], list[Query]]:
-    """Its reference, its audio, and its near terms."""
+def read_set(
+    folder: Path, every: int = 1, noisy: bool = False
+) -> tuple[Reference, Sequence[Take], list[Query]]:
+    """The reference and the audio of one channel in `every`, perhaps on a noisy line; and the near terms."""
     reference = Reference.read(*(folder / name for name in (ECF, RTTM, KWLIST)))
-    takes, listed = TuningSet.of(reference, find_audio(folder)).takes, folder / "confusables.txt"
+    whole, listed = TuningSet.of(reference, find_audio(folder)), folder / "confusables.txt"
     near = [Query(f"near-{q.id}", q.text) for q in read_queries(listed)] if listed.exists() else []
-    return reference, takes, near
+    part = whole.only(whole.takes[::every])
+    return *(part.on_a_noisy_line() if noisy else part), near
+
+
+def add_shared_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--every", type=int, default=1, help="search one recording in so many")
+    parser.add_argument("--keep", type=Path, help="a folder that keeps indices and the peers' transcripts")
 
 
 def report(folder: Path, system: str, row: dict[str, float]) -> None:
@@ -41,14 +49,19 @@ def report(folder: Path, system: str, row: dict[str, float]) -> None:
 
 
 def run_peer(
-    name: str, language: Language, takes: Sequence[Take], reference: Reference, near: list[Query]
+    name: str,
+    language: Language,
+    takes: Sequence[Take],
+    reference: Reference,
+    near: list[Query],
+    kept: Path | None,
 ) -> tuple[Released, float]:
     """Its hits, and its CPU seconds."""
-    transcribe, words, seconds = load_peer(name, language), dict[Word, float](), 0.0
+    words, seconds = dict[Word, float](), 0.0
     for take in takes:
-        samples, started = take.samples(RATE), time.process_time()
-        words |= {Word(take.name, take.channel, *timed, "lex", ""): 1.0 for timed in transcribe(samples)}
-        seconds += time.process_time() - started
+        own, cost = transcribed(name, language, take.samples(RATE), kept)
+        words |= {Word(take.name, take.channel, *timed, "lex", ""): 1.0 for timed in own}
+        seconds += cost
     return dict.fromkeys(search_transcript(words, reference.excerpts, [*reference.queries, *near])), seconds
 
 
@@ -63,7 +76,7 @@ def run_ours(
 
     def search(job: tuple[list[Query], Sequence[Take]]) -> tuple[Released, float]:
         ids, found, seconds = {query.text: query.id for query in job[0]}, Released(), 0.0
-        spotter = Spotter(model, ids)
+        spotter = Spotter(model, ids, live=options.live)
         for take in job[1]:
             audio, started = samples[take], time.thread_time()
             for hit in spotter.feed(audio) + spotter.finish():
@@ -97,6 +110,7 @@ def figures(
         )
     outcome = reference.pair(hits)
     pairs = zip(outcome.detections, outcome.found, strict=True)
+    yield from (("hits", len(hits)), ("occurrences", len(outcome.occurrences)))
     if late := [at - truth.end for hit, truth in pairs if truth and (at := released[hit]) is not None]:
         yield from zip(("delay_median", "delay_95"), np.quantile(late, [0.5, 0.95]).tolist(), strict=True)
 
@@ -109,21 +123,25 @@ def main() -> None:
     parser.add_argument("--backend", choices=["decoder", "k2"])
     parser.add_argument("--alone", action="store_true", help="ask each term alone, over the whole set")
     parser.add_argument("--near", action="store_true", help="also ask the confusables; they add to our cost")
+    parser.add_argument("--live", action="store_true", help="hear the recordings as streams, not as files")
+    parser.add_argument("--noisy", action="store_true", help="by telephone, with noise and a second voice")
     parser.add_argument("--nj", type=int, default=1)
+    add_shared_options(parser)
     options = parser.parse_args()
     for folder in options.folders:
-        reference, takes, confusables = read_set(folder)
+        reference, takes, confusables = read_set(folder, options.every, options.noisy)
         for name in options.systems:
             near = confusables if options.near or name in PEERS else []
             if name in PEERS:
-                released, seconds = run_peer(name, options.language, takes, reference, near)
+                released, seconds = run_peer(name, options.language, takes, reference, near, options.keep)
             else:
                 asked = [*reference.queries, *near]
                 released, seconds = run_ours(
                     options, name, takes, [[q] for q in asked] if options.alone else [asked]
                 )
             row = dict(figures(folder, reference, near, released), cost=seconds / reference.seconds)
-            report(folder, name, row)
+            label = name + " --live" * (options.live and name not in PEERS)
+            report(folder.with_name(folder.name + ", noisy" * options.noisy), label, row)
 
 
 if __name__ == "__main__":

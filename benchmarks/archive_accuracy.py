@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from accuracy import figures, read_set, report, run_peer
+from accuracy import add_shared_options, figures, read_set, report, run_peer
 from peers import PEERS
 
 from kws_plugin import Index, add_recordings
@@ -40,11 +40,11 @@ def main() -> None:
     parser.add_argument("--model", default="en")
     parser.add_argument("--peer", choices=PEERS, help="also transcribe with it")
     parser.add_argument("--ways", choices=_WAYS, nargs="+", default=list(_WAYS))
-    parser.add_argument("--keep", type=Path, help="a folder for the indices; one that is there is reused")
+    add_shared_options(parser)
     parser.add_argument("--nj", type=int, default=1)
     options = parser.parse_args()
     for folder in options.folders:
-        reference, takes, near = read_set(folder)
+        reference, takes, near = read_set(folder, options.every)
         with tempfile.TemporaryDirectory() as scratch:
             path, started = Path(options.keep or scratch, f"{folder.name}.kws"), time.process_time()
             changes = add_recordings(path, [take.path for take in takes], model=options.model, nj=options.nj)
@@ -60,7 +60,7 @@ def main() -> None:
                     report(folder, name, dict(figures(folder, reference, near, hits)) | each)
                 language = index.language
         if options.peer:
-            hits, seconds = run_peer(options.peer, language, takes, reference, near)
+            hits, seconds = run_peer(options.peer, language, takes, reference, near, options.keep)
             row = dict(figures(folder, reference, near, hits), cost=seconds / reference.seconds)
             report(folder, options.peer, row)
 

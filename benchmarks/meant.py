@@ -11,11 +11,11 @@ from itertools import groupby
 from pathlib import Path
 
 import simplemma
-from accuracy import read_set, report
-from peers import RATE, load_peer
+from accuracy import add_shared_options, read_set, report
+from peers import RATE, transcribed
 
 from kws_plugin import Index, Spotter, load_model
-from kws_plugin.calibration.takes import Take, TuningSet
+from kws_plugin.calibration.takes import Take
 from kws_plugin.scoring.reference import MIDPOINT_TOLERANCE, Reference
 from kws_plugin.terms.number_words import number_words
 from kws_plugin.text.normalise import Language, without_accents
@@ -55,9 +55,9 @@ def spoken_numbers(reference: Reference, language: Language) -> Iterator[Place]:
         yield from ((_NUMBER, file, start, end) for start, end in runs)
 
 
-def live(model: str, takes: Sequence[Take], terms: Sequence[str], forms: bool) -> list[Place]:
+def spotted(model: str, takes: Sequence[Take], terms: Sequence[str], forms: bool) -> list[Place]:
     loaded = load_model(model)
-    spotter = Spotter(loaded, terms, forms=forms)
+    spotter = Spotter(loaded, terms, forms=forms, live=False)
     found = ((take.name, spotter.feed(take.samples(loaded.rate)) + spotter.finish()) for take in takes)
     return [(hit.query, name, hit.start, hit.end) for name, hits in found for hit in hits]
 
@@ -68,10 +68,13 @@ def indexed(path: Path, terms: Sequence[str], forms: bool) -> list[Place]:
     return [(hit.query, Path(hit.file).stem, hit.start, hit.end) for hit in hits]
 
 
-def peer(language: Language, takes: Sequence[Take], terms: Sequence[str]) -> list[Place]:
+def peer(language: Language, takes: Sequence[Take], terms: Sequence[str], kept: Path | None) -> list[Place]:
     """whisper-small's words, lemmatised and without accents."""
-    transcribe, by_key = load_peer("whisper-small-grep", language), {without_accents(t): t for t in terms}
-    words = ((take.name, *timed) for take in takes for timed in transcribe(take.samples(RATE)))
+    by_key = {without_accents(term): term for term in terms}
+    texts = (
+        (take, transcribed("whisper-small-grep", language, take.samples(RATE), kept)[0]) for take in takes
+    )
+    words = ((take.name, *timed) for take, text in texts for timed in text)
     keyed = ((without_accents(simplemma.lemmatize(word, language).lower()), *place) for *place, word in words)
     return [(by_key[key], name, start, end) for key, name, start, end in keyed if key in by_key]  # type: ignore[misc]
 
@@ -82,13 +85,12 @@ def main() -> None:
     parser.add_argument("--model", default="en")
     parser.add_argument("--language", default="en")
     parser.add_argument("--index", type=Path, help="of the recordings that are searched")
-    parser.add_argument("--every", type=int, default=1, help="search one recording in so many")
+    add_shared_options(parser)
     parser.add_argument("--numbers", action="store_true", help="ask for {number}, and not for meant.json")
-    ways = ["index", "index-plain", "live", "live-plain", "peer"]
+    ways = ["index", "index-plain", "spot", "spot-plain", "peer"]
     parser.add_argument("--systems", nargs="+", choices=ways, default=ways)
     options = parser.parse_args()
-    reference, takes = TuningSet(*read_set(options.folder)[:2])
-    reference, takes = TuningSet(reference, takes).only(takes[:: options.every])
+    reference, takes, _ = read_set(options.folder, options.every)
     if options.numbers:
         terms, meant = [_NUMBER], list(spoken_numbers(reference, options.language))
     else:
@@ -100,9 +102,9 @@ def main() -> None:
     for system in options.systems:
         started, forms = time.process_time(), not (system.endswith("plain") or options.numbers)
         if system == "peer":
-            hits = peer(options.language, takes, terms)
-        elif system.startswith("live"):
-            hits = live(options.model, takes, terms, forms)
+            hits = peer(options.language, takes, terms, options.keep)
+        elif system.startswith("spot"):
+            hits = spotted(options.model, takes, terms, forms)
         else:
             hits = indexed(options.index, terms, forms)
         report(options.folder, system, figures(hits, meant) | {"seconds": time.process_time() - started})

@@ -1,32 +1,59 @@
 """What a user would do instead: transcribe whole recordings, and search the words exactly."""
 
+import json
 import os
+import time
 from collections.abc import Callable
+from functools import cache
+from hashlib import sha256
 from pathlib import Path
 
 import numpy as np
 
 from kws_plugin.acoustic.pauses import WithoutPauses
 from kws_plugin.acoustic.topology import BLANK
-from kws_plugin.files.writing import atomic_folder
+from kws_plugin.files.writing import atomic_folder, write_text
 from kws_plugin.pretrained.ctc import load_ctc
 from kws_plugin.pretrained.hub import Source
 from kws_plugin.text.normalise import Language, normalise
 
 RATE = 16000
-PEERS = ("whisper-small-grep", "whisper-base-grep", "whisper-tiny-grep", "wav2vec2-grep")
+PEERS = (
+    "whisper-small-grep",
+    "whisper-small-no-vad-grep",
+    "whisper-base-grep",
+    "whisper-tiny-grep",
+    "wav2vec2-grep",
+)
 _LONGEST_WORD = 0.9  # seconds: Whisper stretches a word over the pause before it
 Timed = tuple[float, float, str]
 Transcriber = Callable[[np.ndarray], list[Timed]]
 
 
+@cache
 def load_peer(name: str, language: Language = "en") -> Transcriber:
-    model = name.removesuffix("-grep")
-    return _wav2vec2() if model == "wav2vec2" else _faster_whisper(model, language)
+    model = name.removesuffix("-grep").removesuffix("-no-vad")
+    return _wav2vec2() if model == "wav2vec2" else _faster_whisper(model, language, "no-vad" not in name)
 
 
-def _faster_whisper(name: str, language: Language) -> Transcriber:
-    """In int8 on one thread, greedy, with its voice detector and its retries at higher temperatures."""
+def transcribed(
+    name: str, language: Language, samples: np.ndarray, kept: Path | None
+) -> tuple[list[Timed], float]:
+    """Its words and its CPU seconds. The folder `kept` lets one run's benchmarks share them."""
+    path = kept and kept / f"{name}-{language}-{sha256(samples.tobytes()).hexdigest()[:16]}.json"
+    if path and path.exists():
+        words, seconds = json.loads(path.read_text())
+        return list(map(tuple, words)), seconds
+    transcribe, started = load_peer(name, language), time.process_time()
+    result = transcribe(samples), time.process_time() - started
+    if path:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_text(path, json.dumps(result))
+    return result
+
+
+def _faster_whisper(name: str, language: Language, detects_voice: bool) -> Transcriber:
+    """In int8 on one thread, greedy, with its retries at higher temperatures."""
     import faster_whisper
 
     folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "kws-plugin", f"peer-{name}")
@@ -46,7 +73,7 @@ def _faster_whisper(name: str, language: Language) -> Transcriber:
             language,
             beam_size=1,
             best_of=1,
-            vad_filter=True,
+            vad_filter=detects_voice,
             word_timestamps=True,
             condition_on_previous_text=False,
         )

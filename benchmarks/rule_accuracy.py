@@ -12,11 +12,10 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
-import soxr
-from peers import PEERS, RATE, Timed, load_peer
+from accuracy import read_set
+from peers import PEERS, RATE, Timed, transcribed
 
 from kws_plugin import Index, Rule, RuleHit, Verdict, add_recordings, judge, read_rules
-from kws_plugin.files.writing import write_text
 from kws_plugin.rules.evaluation import Scene
 from kws_plugin.scoring.nist import read_rttm
 from kws_plugin.scoring.reference import LONGEST_PAUSE
@@ -37,18 +36,6 @@ def join_calls(audio: Path, folder: Path) -> list[Path]:
     return sorted(folder.glob("*.flac"))
 
 
-def peer_words(name: str, calls: Sequence[Path], cache: Path) -> dict[str, list[list[Timed]]]:
-    """By call, then by channel."""
-    words = json.loads(cache.read_text()) if cache.exists() else {}
-    if missing := [call for call in calls if call.stem not in words]:
-        transcribe = load_peer(name)
-        for call in missing:
-            samples, rate = soundfile.read(call, dtype="float32")
-            words[call.stem] = [transcribe(soxr.resample(side, rate, RATE)) for side in samples.T]
-            write_text(cache, json.dumps(words))
-    return dict(words)
-
-
 def on_transcript(rules: Sequence[Rule], channels: list[list[Timed]], seconds: float) -> dict[str, Verdict]:
     """A term is searched exactly, as NIST finds it in a reference."""
     hits = defaultdict(list)
@@ -61,10 +48,10 @@ def on_transcript(rules: Sequence[Rule], channels: list[list[Timed]], seconds: f
                     hits[term].append(RuleHit(term, channel, run[0][0], run[-1][1], 1.0, True))
         hits[term].sort(key=lambda hit: hit.start)
 
-    def transcribed(channel: int, start: float, end: float) -> list[tuple[str, float, float, float]]:
+    def between(channel: int, start: float, end: float) -> list[tuple[str, float, float, float]]:
         return [(text, a, b, 1.0) for a, b, text in channels[channel - 1] if start <= (a + b) / 2 <= end]
 
-    scene = Scene(hits, seconds, transcribed=transcribed)
+    scene = Scene(hits, seconds, transcribed=between)
     return {rule.name: scene.verdict(rule) for rule in rules}
 
 
@@ -99,10 +86,12 @@ def main() -> None:
     seconds, said = {call.stem: soundfile.info(call).duration for call in calls}, defaultdict(list)
     for word in sorted(read_rttm(options.folder / "ref.rttm")):
         said[word.file].append((word.start, word.end, word.text))
-    right = {
-        call: on_transcript(rules, [said[f"{call}-{side}"] for side in _SIDES], seconds[call])
-        for call in seconds
-    }
+
+    def verdicts(words: dict[str, list[Timed]]) -> dict[str, dict[str, Verdict]]:
+        sides = {call: [words[f"{call}-{side}"] for side in _SIDES] for call in seconds}
+        return {call: on_transcript(rules, sides[call], seconds[call]) for call in seconds}
+
+    right = verdicts(said)
     if not (path := options.work / "calls-stereo.kws").exists():
         add_recordings(path, calls, model="en")
     with Index(path) as index:
@@ -111,8 +100,11 @@ def main() -> None:
             compare("index" + ", verified" * verify, found, right)
     if not options.peer:
         return
-    heard = peer_words(options.peer, calls, options.work / f"calls-{options.peer}.json")
-    compare(options.peer, {call: on_transcript(rules, heard[call], seconds[call]) for call in seconds}, right)
+    takes = read_set(options.folder)[1]
+    heard = {
+        take.name: transcribed(options.peer, "en", take.samples(RATE), options.work)[0] for take in takes
+    }
+    compare(options.peer, verdicts(heard), right)
 
 
 if __name__ == "__main__":

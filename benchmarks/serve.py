@@ -170,7 +170,15 @@ def main() -> None:
         print(f"{len(calls)} {options.protocol} calls of {options.seconds} s; {', '.join(terms)}")
         asked = [f"--model={options.model}", *(f"--query={term}" for term in terms)]
         served = serve(calls, asked, options.protocol, options.seconds)
-        command = [*_KWS, "spot", *asked, "--format=jsonl", f"--nj={os.cpu_count()}", *map(str, calls)]
+        command = [
+            *_KWS,
+            "spot",
+            "--live",
+            *asked,
+            "--format=jsonl",
+            f"--nj={os.cpu_count()}",
+            *map(str, calls),
+        ]
         lines = subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout.splitlines()
     if delays := [hit["delay"] for hit in served]:
         median, high, most = np.percentile(delays, [50, 95, 100])

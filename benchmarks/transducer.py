@@ -15,7 +15,6 @@ from accuracy import read_set, report
 from kws_plugin import Spotter, load_model
 from kws_plugin.acoustic.filter_banks import RATE
 from kws_plugin.acoustic.icefall_files import find_export
-from kws_plugin.calibration.takes import TuningSet
 from kws_plugin.scoring.measures import measure
 from kws_plugin.scoring.nist import Detection
 from kws_plugin.terms.queries import Query
@@ -50,8 +49,7 @@ def main() -> None:
     options = parser.parse_args()
     for given in options.sets:
         folder, _, stride = given.partition(":")
-        whole = TuningSet(*read_set(Path(folder))[:2])
-        reference, takes = whole.only(whole.takes[:: int(stride or 1)])
+        reference, takes, _ = read_set(Path(folder), int(stride or 1))
         recordings = [(take.name, take.channel, take.samples(RATE)) for take in takes]
         length, rows = sum(len(samples) for _, _, samples in recordings) / RATE, {}
         for name in options.systems:
