@@ -36,23 +36,55 @@ def test_the_features_are_those_of_transformers(speech, bands):
     np.testing.assert_allclose(ours, theirs.T, atol=2e-3)
 
 
-def test_a_short_window_scores_texts_as_transformers_does_with_thirty_seconds(whisper, speech):
+@pytest.mark.parametrize("prompt", ["", " parson."])
+def test_a_short_window_scores_texts_as_transformers_does_with_thirty_seconds(whisper, speech, prompt):
     transcript = Transcript(whisper, whisper.hear(speech))
     assert "only person in this conference" in whisper.tokenizer.decode(transcript.tokens)
     other = whisper.tokenizer.encode(" parson on the", add_special_tokens=False).ids
     branches = [Branch(0, transcript.tokens), Branch(5, other), Branch(2, transcript.tokens[2:4] + other[:1])]
     network = transformers.WhisperForConditionalGeneration.from_pretrained(TINY)
+    theirs_of = transformers.WhisperTokenizerFast.from_pretrained(TINY).get_prompt_ids
     mel = transformers.WhisperFeatureExtractor()(
         speech, sampling_rate=16000, return_tensors="pt"
     ).input_features
     with torch.no_grad():
         encoded = network.model.encoder(mel)
-        for branch, ours in zip(branches, transcript.forced(branches), strict=True):
-            text = torch.tensor([*whisper.opening, *transcript.tokens[: branch.shared], *branch.tokens])
+        for branch, ours in zip(branches, transcript.forced(branches, prompt), strict=True):
+            opening = [*(theirs_of(prompt) if prompt else ()), *whisper.opening]
+            text = torch.tensor([*opening, *transcript.tokens[: branch.shared], *branch.tokens])
             logits = network(encoder_outputs=encoded, decoder_input_ids=text[None, :-1]).logits[0]
             logits[:, whisper.suppressed] = -np.inf
             theirs = logits[-len(ours) :, : whisper.end + 1].log_softmax(-1)[range(len(ours)), branch.tokens]
             np.testing.assert_allclose(ours, theirs, atol=0.4, rtol=0.15)
+
+
+@pytest.mark.parametrize(
+    ("draft", "most_runs"),
+    [
+        (" You are currently the only person in this conference.", 3),
+        (" you are the only parson in this big conference", 8),
+        (" nothing like it was ever said here or anywhere else", 12),
+    ],
+)
+def test_a_draft_saves_runs_of_the_decoder_and_changes_no_word(
+    whisper, speech, monkeypatch, draft, most_runs
+):
+    heard, runs, run = whisper.hear(speech), [], Transcript._run
+    plain = Transcript(whisper, heard)
+    monkeypatch.setattr(Transcript, "_run", lambda *arguments: runs.append(1) or run(*arguments))
+    drafted = Transcript(whisper, heard, draft=draft)
+    assert drafted.tokens == plain.tokens and len(runs) <= most_runs and len(plain.tokens) >= 11
+    np.testing.assert_allclose(drafted.scores, plain.scores, atol=0.05)
+
+
+def test_a_prompt_favours_a_term_that_was_nearly_written(whisper, speech):
+    window = WhisperRescorer(whisper, "en", prompts=True).hear(speech)
+    places = [("parson", 1.3, 1.9), ("person", 1.3, 1.9)]
+    near, said = window.findings(
+        [Candidate((w,), w, Lexicon("en", {}), start, end) for w, start, end in places]
+    )
+    assert near.features["prompted"] and np.sinh(near.features["prompt_cost"]) < near.features["cost"] - 1
+    assert not said.features["prompted"]
 
 
 def test_driving_ranks_the_said_term_then_a_near_one_and_ignores_words_elsewhere(whisper, speech):

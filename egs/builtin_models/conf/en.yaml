@@ -30,7 +30,7 @@ networks:
     encoder: openai/whisper-base
     encoder_revision: e37978b90ca9030d5170a5c07aadb050351a65bb
     encoder_layers: 5
-    head_share: 0.7
+    head_share: 0.55
     copies: 1
     head_blocks: 3
     longest_edge: 0.4
@@ -45,7 +45,8 @@ networks:
     encoder: openai/whisper-small
     encoder_revision: 973afd24965f72e36ca33b3055d56a652f456b4d
     encoder_layers: 10
-    head_share: 0.55
+    head_share: 0.25
+    epochs: 7
 
 filters:
   A-CTC: {model: ctc, recall: 0.98, tolerance: 0, segment_slack: 0}

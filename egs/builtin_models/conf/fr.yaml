@@ -44,7 +44,8 @@ networks:
     encoder: openai/whisper-small
     encoder_revision: 973afd24965f72e36ca33b3055d56a652f456b4d
     encoder_layers: 10
-    head_share: 0.75
+    head_share: 0.45
+    epochs: 7
 
 filters:
   A-CTC: {model: ctc, recall: 0.98, tolerance: 0, segment_slack: 0}
