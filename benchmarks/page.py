@@ -23,8 +23,9 @@ import psutil
 from tests.support.browser import launched
 from tests.support.stores import QUERIES, fill
 
-_RULE = '"password" NEAR/30 "refund"'  # of terms that the stored hits have
-_FIRST_ROW = """selector => new Promise(resolve => {
+_RULE = '"password" NEAR/45 "cancel my account"'  # it holds in some of the stored calls
+_FIRST_ROW = """selector => new Promise((resolve, reject) => {
+  setTimeout(reject, 20000, new Error(`nothing matches ${selector}`));
   const look = () => document.querySelector(selector) ? resolve(performance.now()) : setTimeout(look, 10);
   look();
 })"""

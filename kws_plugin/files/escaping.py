@@ -12,7 +12,7 @@ _JSON_ESCAPES = {code: f"\\u{code:04x}" for code in _UNSAFE}
 
 def printable(text: str) -> str:
     """On one line, with tabs, line ends and a terminal's control codes shown as escapes."""
-    return text.translate(_ESCAPES)
+    return _escaped(text, _ESCAPES)
 
 
 def as_cell(value: object) -> object:
@@ -25,4 +25,8 @@ def as_cell(value: object) -> object:
 
 def json_line(value: Any) -> str:
     """It reads back as `value`, and is safe in a terminal."""
-    return json.dumps(value, ensure_ascii=False).translate(_JSON_ESCAPES)
+    return _escaped(json.dumps(value, ensure_ascii=False), _JSON_ESCAPES)
+
+
+def _escaped(text: str, escapes: dict[int, str]) -> str:
+    return text if text.isprintable() else text.translate(escapes)  # asking is far quicker

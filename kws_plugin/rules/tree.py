@@ -1,7 +1,7 @@
 """A parsed rule. `ON` and `IN` are carried by the terms that they apply to."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from kws_plugin.rules.scripts import Script
@@ -69,6 +69,14 @@ def leaves(node: Node) -> list[Said]:
 def has_places(node: Node) -> bool:
     """Whether it happens at certain times, and is not only true or false."""
     return isinstance(node, Said | Near) or (isinstance(node, Or) and all(map(has_places, node.parts)))
+
+
+def can_hold(node: Node, said: Collection[str]) -> bool:
+    """False only if no places of these terms could make it true."""
+    if isinstance(node, Said):
+        return any(term in said for term in node.terms)
+    own = (can_hold(child, said) for child in children(node))
+    return isinstance(node, Not) or (any(own) if isinstance(node, Or) else all(own))
 
 
 def atoms(node: Node) -> Iterator[Said | Near]:

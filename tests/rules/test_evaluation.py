@@ -10,6 +10,7 @@ import pytest
 from kws_plugin import InputError, Rule, RuleHit, RuleWatcher
 from kws_plugin.rules import evaluation, watcher
 from kws_plugin.rules.evaluation import Scene
+from kws_plugin.rules.tree import can_hold
 
 GREETING = "good morning this is northern water how may I help"
 
@@ -125,6 +126,7 @@ def test_a_verdict_is_that_of_brute_force_on_the_accepted_hits():
         own = verdict(written(tree), hits, 60)
         assert own.holds == is_true(tree, [one for one in hits if one.accepted], 60), (written(tree), hits)
         assert set(own.hits) <= set(hits)
+        assert can_hold(Rule("r", written(tree)).tree, {one.query for one in hits}) or not own.holds
         answers.append(own.holds)
     assert 0.25 < sum(answers) / len(answers) < 0.75
 

@@ -201,13 +201,10 @@ def _scored(
     parts: Sequence[Part], graphs: Sequence[TermGraph], method: Method | Literal["auto"]
 ) -> list[Scored]:
     def by(method: Method) -> list[Scored]:
-        found = []
-        for (searcher, shown, _), query in zip(parts, graphs, strict=True):
-            scored = searcher.search(query, method)
-            found.append(
-                scored if shown.all() else scored.where(shown[searcher.reader.tracks.of(scored.starts)])
-            )
-        return found
+        return [
+            searcher.search(query, method) if shown.all() else searcher.search_within(shown, query, method)
+            for (searcher, shown, _), query in zip(parts, graphs, strict=True)
+        ]
 
     if method != "auto":
         return by(method)

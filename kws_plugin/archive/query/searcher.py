@@ -1,7 +1,7 @@
 """Word, phone and fused search of an index as it is at one moment."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -82,6 +82,11 @@ class Searcher:
             ]
             found = found._replace(paths=np.array([number for number, *_ in sources])[found.paths])
             return self._whole(graph, found) if graph.has_figures else found
+
+    def search_within(self, shown: np.ndarray, graph: TermGraph, method: Method) -> Scored:
+        """In these tracks. An alignment may stray into the next one."""
+        found = replace(self, reader=self.reader.within(shown)).search(graph, method)
+        return found.where(shown[self.reader.tracks.of(found.starts)])
 
     def _searches(self, graph: TermGraph, method: Method) -> Iterator[tuple[int, WordPath, Method]]:
         """All of a path's words are looked up at once, and each of its other sounds is searched for apart."""

@@ -76,8 +76,8 @@ def search_text(
     misfits, pause = MISFIT_STEP * said["misfit"], said["pause"][:-1].astype(int)
     if path.has_figures:
         pause *= pause > _DICTATED_PAUSE
-    for place, row in np.argwhere((pause > _SHORT_PAUSE) & (not path.has_figures)).tolist():
-        pause[place, row] *= not _is_hesitation(reader, *said[place : place + 2, row])
+    elif (is_long := pause > _SHORT_PAUSE).any():
+        pause[is_long] *= ~_are_hesitations(reader, said[:-1][is_long], said[1:][is_long])
     pause = pause.max(axis=0, initial=0)
     features = {
         "written": is_best(said).all(axis=0),
@@ -105,14 +105,22 @@ def _past(hesitant: np.ndarray, postings: np.ndarray) -> np.ndarray:
     return postings
 
 
-def _is_hesitation(reader: Reader, word: np.void, following: np.void) -> bool:
+def _are_hesitations(reader: Reader, words: np.ndarray, following: np.ndarray) -> np.ndarray:
     """Whisper seldom writes one, but the lattice has faint units there, as it has not in a silence."""
-    start, end = (int(one["tick"]) + int(one["length"]) // 2 for one in (word, following))
-    arcs = reader.arcs(blocks_of(np.array([start]), np.array([end])).tolist())
-    ticks = arcs["tick"][(start < arcs["tick"]) & (arcs["tick"] < end)]
-    return bool(
-        np.diff([start, *ticks, end]).max() <= min(int(word["pause"]) - _FAINT_TICKS, _LONGEST_SILENCE)
-    )
+    starts, ends = (own["tick"].astype(np.int64) + own["length"] // 2 for own in (words, following))
+    ticks = reader.arcs(blocks_of(starts, ends).tolist())["tick"].astype(np.int64)
+    longest = np.minimum(words["pause"].astype(int) - _FAINT_TICKS, _LONGEST_SILENCE)
+    return np.asarray(_longest_gaps(ticks, starts, ends) <= longest)
+
+
+@compiled
+def _longest_gaps(ticks: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    gaps = np.zeros(len(starts), np.int64)
+    for row, last in enumerate(starts):
+        for tick in ticks[np.searchsorted(ticks, last) : np.searchsorted(ticks, ends[row])]:
+            gaps[row], last = max(gaps[row], tick - last), tick
+        gaps[row] = max(gaps[row], ends[row] - last)
+    return gaps
 
 
 def _long_pause(ticks: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """An index's posting lists and blocks, as they were at one moment."""
 
+import copy
 import os
 import sqlite3
 from collections.abc import Iterable, Mapping
@@ -19,6 +20,10 @@ from kws_plugin.archive.store.layout import Layout
 from kws_plugin.archive.store.packing import BLOCK_BITS
 from kws_plugin.archive.store.recordings import Recording
 from kws_plugin.archive.store.segments import Segment
+
+
+def _ticks(postings: np.ndarray) -> np.ndarray:
+    return postings["tick"] if postings.dtype.names else postings
 
 
 class Tracks:
@@ -60,7 +65,7 @@ class Tracks:
     def live(self, postings: np.ndarray) -> np.ndarray:
         if not self._has_gaps:
             return postings
-        return postings[self.hold(postings["tick"] if postings.dtype.names else postings)]
+        return postings[self.hold(_ticks(postings))]
 
     def hold(self, ticks: np.ndarray) -> np.ndarray:
         """Whether each lies in a track."""
@@ -86,6 +91,13 @@ class Reader:
             self.recordings[new] = self.recordings.pop(old)._replace(path=new)
         segments = sorted(self.tables.read("segments"), key=itemgetter(1))
         self.segments = [Segment(self.tables, number) for number, _, _ in segments]
+        self._shown: np.ndarray | None = None
+
+    def within(self, shown: np.ndarray) -> "Reader":
+        """One with the postings of these tracks alone, so that searching a few costs little."""
+        view = copy.copy(self)
+        view._shown, view.vocabulary = shown, self.vocabulary
+        return view
 
     def plain_errors(self) -> AbstractContextManager[None]:
         """Among several open indices, this names the one at fault."""
@@ -94,7 +106,8 @@ class Reader:
     def postings(self, key: int, keys: int = 1) -> np.ndarray:
         """Of so many `keys` in a row. For one, they are in order of time."""
         lists = [data for segment in self.segments for data in segment.lists(key, keys)]
-        return self.tracks.live(self.layout.unpack_lists(key, lists))
+        postings = self.tracks.live(self.layout.unpack_lists(key, lists))
+        return postings if self._shown is None else postings[self._shown[self.tracks.of(_ticks(postings))]]
 
     def arcs(self, blocks: Iterable[int]) -> np.ndarray:
         return self.layout.unpack_arcs(self.blocks("arcs", blocks))

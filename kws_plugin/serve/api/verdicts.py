@@ -1,6 +1,9 @@
 """The routes that judge past streams by a rule, from the hits that they have."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from functools import cache
+from operator import attrgetter
 from typing import Annotated, NamedTuple
 
 from fastapi import APIRouter, Depends, Query, Response
@@ -9,6 +12,7 @@ from pydantic import BaseModel, Field
 from kws_plugin.errors import InputError
 from kws_plugin.rules.evaluation import Scene
 from kws_plugin.rules.rule import Rule
+from kws_plugin.rules.tree import can_hold
 from kws_plugin.rules.verdict import RuleHit, Verdict
 from kws_plugin.serve.api.files import csv_file
 from kws_plugin.serve.api.filters import Limit, Offset, UtcOffset, stream_filter
@@ -17,6 +21,7 @@ from kws_plugin.serve.names import folded
 from kws_plugin.serve.records import DayCount, StoredHit, StreamState
 from kws_plugin.serve.search import Shared
 from kws_plugin.serve.store.filters import HitFilter, StreamFilter
+from kws_plugin.serve.store.hits import Place
 from kws_plugin.serve.typed_rules import evidence_text, typed_rule
 
 _COLUMNS = ["stream", "started", "seconds", "rule", "score", "evidence", "stream_id"]
@@ -46,13 +51,25 @@ class _Holding(NamedTuple):
     stream_id: str
     started: int  # milliseconds
     verdict: Verdict
+    hit_ids: dict[RuleHit, str]
 
 
 class _Matches(NamedTuple):
     rule: Rule
     judged: int
     holding: list[_Holding]
-    hit_ids: dict[tuple[str, RuleHit], str]  # by stream
+
+
+def _as_rule_hits(
+    places: Iterable[Place], spellings: Mapping[str, list[str]]
+) -> tuple[dict[str, list[RuleHit]], dict[RuleHit, str]]:
+    """By the rule's spelling of each term; and the stored id of each."""
+    hits, ids = defaultdict[str, list[RuleHit]](list), {}
+    for place in sorted(places, key=attrgetter("start")):
+        for term in spellings[place.query]:
+            hits[term].append(hit := RuleHit(term, place.channel, place.start, place.end, place.score, True))
+            ids[hit] = place.id
+    return hits, ids
 
 
 def past_verdict_routes(shared: Shared) -> APIRouter:
@@ -67,20 +84,21 @@ def past_verdict_routes(shared: Shared) -> APIRouter:
         if unheard := set(parsed.terms).difference(*spellings.values()):
             cause = f"{min(unheard)!r} has never been one of the terms, so past hits say nothing of it"
             raise InputError("the rule", cause)
-        heard = defaultdict[str, dict[str, list[RuleHit]]](dict)
-        hit_ids, queries = {}, [query for query, terms in spellings.items() if terms]
-        places = store.hits.places(HitFilter(queries=queries, kind="term", since=wanted.since))
-        for place in sorted(places, key=lambda one: one.start):
-            for term in spellings[place.query]:
-                hit = RuleHit(term, place.channel, place.start, place.end, place.score, True)
-                heard[place.stream_id].setdefault(term, []).append(hit)
-                hit_ids[place.stream_id, hit] = place.id
-        streams, in_silence = store.streams.lengths(wanted), Scene({}, 0).verdict(parsed)
-        verdicts = (
-            _Holding(own, started, Scene(heard[own], seconds).verdict(parsed) if own in heard else in_silence)
-            for own, started, seconds in streams
-        )
-        return _Matches(parsed, len(streams), [one for one in verdicts if one.verdict.holds], hit_ids)
+        heard, queries = defaultdict[str, list[Place]](list), [q for q, terms in spellings.items() if terms]
+        for place in store.hits.places(HitFilter(queries=queries, kind="term", since=wanted.since)):
+            heard[place.stream_id].append(place)
+
+        @cache
+        def is_possible(said: frozenset[str]) -> bool:
+            return can_hold(parsed.tree, {term for query in said for term in spellings[query]})
+
+        streams, holding = store.streams.lengths(wanted), []
+        for own, started, seconds in streams:
+            if is_possible(frozenset(place.query for place in heard.get(own, ()))):
+                hits, hit_ids = _as_rule_hits(heard.get(own, ()), spellings)
+                if (verdict := Scene(hits, seconds).verdict(parsed)).holds:
+                    holding.append(_Holding(own, started, verdict, hit_ids))
+        return _Matches(parsed, len(streams), holding)
 
     @routes.get("/api/verdicts")
     def judge_past_streams(
@@ -91,8 +109,8 @@ def past_verdict_routes(shared: Shared) -> APIRouter:
     ) -> StreamVerdicts:
         """A page of the streams in which a rule holds, the newest first."""
         days, page = Counter((one.started + 60_000 * utc_offset) // DAY for one in found.holding), []
-        for own, _, verdict in found.holding[offset : offset + limit]:
-            hits = filter(None, (store.hits.get(found.hit_ids.get((own, hit), "")) for hit in verdict.hits))
+        for own, _, verdict, hit_ids in found.holding[offset : offset + limit]:
+            hits = filter(None, (store.hits.get(hit_ids.get(hit, "")) for hit in verdict.hits))
             if stream := store.streams.get(own):
                 said = StreamVerdict(holds=True, score=verdict.score, unsure=verdict.unsure, hits=list(hits))
                 page.append(JudgedStream(**stream.model_dump(), verdict=said))
@@ -116,7 +134,7 @@ def past_verdict_routes(shared: Shared) -> APIRouter:
                 evidence_text(verdict),
                 own,
             ]
-            for own, _, verdict in found.holding
+            for own, _, verdict, _ in found.holding
             if (stream := store.streams.get(own))
         )
         return csv_file("verdicts.csv", _COLUMNS, rows)

@@ -136,7 +136,7 @@ class Hits:
     def places(self, wanted: HitFilter) -> list[Place]:
         with self._database.reading() as connection:
             rows = matching_hits(connection, wanted).select(*(hits.c[name] for name in Place._fields))
-            return [Place._make(row) for row in connection.execute(rows)]
+            return list(map(Place._make, connection.execute(rows).all()))
 
     def by_day(self, wanted: HitFilter, utc_offset: int = 0) -> dict[str, int]:
         """For the days that have any, in order, in a zone that is so many minutes east of UTC."""

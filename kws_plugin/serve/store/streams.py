@@ -60,7 +60,7 @@ class Streams:
         """The newest first: the id, the start in milliseconds since 1970, and the seconds."""
         rows = select(streams.c.id, streams.c.started, streams.c.seconds).where(*stream_tests(wanted))
         with self._database.reading() as connection:
-            return [tuple(row) for row in connection.execute(rows.order_by(streams.c.started.desc()))]
+            return list(map(tuple, connection.execute(rows.order_by(streams.c.started.desc())).all()))
 
     def count(self, wanted: StreamFilter) -> int:
         with self._database.reading() as connection:

@@ -24,7 +24,7 @@ export function callView() {
       return [
         h("section.card", {"aria-label": "The call"}, h(".body",
           h(".row.tight", h("h1.grow.name", stream.stream), live && badge("live", "good")), streamFacts(stream),
-          waveform({channels: [[]], end: Math.max(stream.seconds, 1), hits: hits.data?.filter(hit => !hit.rule), kind: "timeline"}),
+          waveform({channels: [[]], end: Math.max(stream.seconds, 1), hits: hits.data?.filter(hit => !hit.rule || hit.evidence?.length), kind: "timeline"}),
           h("p.quiet", state.session.clip_days
             ? `Of a call, only a clip of each hit is kept, for ${counted(state.session.clip_days, "day")}.` : "This server keeps no audio of calls."))),
         h("section.card", {"aria-label": "Hits"},
