@@ -14,11 +14,14 @@ from peers import PEERS, RATE, transcribed
 
 from kws_plugin import Spotter, load_model
 from kws_plugin.audio.files.folders import find_audio
+from kws_plugin.calibration.other_readings import OtherReadings
 from kws_plugin.calibration.takes import Take, TuningSet
 from kws_plugin.corpus.stm import read_stm
+from kws_plugin.models.loading import open_model
 from kws_plugin.parallel import parallel_map
 from kws_plugin.scoring.breakdown import Breakdown
 from kws_plugin.scoring.kaldi import search_transcript
+from kws_plugin.scoring.measures import measure
 from kws_plugin.scoring.nist import Detection, Excerpt, Word
 from kws_plugin.scoring.reference import ECF, KWLIST, RTTM, Reference
 from kws_plugin.terms.queries import Query, read_queries
@@ -91,7 +94,7 @@ def run_ours(
 
 
 def figures(
-    folder: Path, reference: Reference, near: list[Query], released: Released
+    folder: Path, reference: Reference, near: list[Query], released: Released, language: Language
 ) -> Iterator[tuple[str, float]]:
     segments = [
         (s.details.get("condition", ""), Excerpt(s.recording, 1, s.start, s.end or 0))
@@ -100,6 +103,10 @@ def figures(
     hits = [hit for hit in released if not hit.query.startswith("near-")]
     scores = Breakdown(reference, segments).scores(hits)
     yield from ((key, scores["all"][key]) for key in ("f", "precision", "recall", "atwv"))
+    model = open_model(language)
+    graphs = {query.id: model.graph(query.text, model.lexicon({})) for query in reference.queries}
+    unjudged = OtherReadings(reference, graphs)
+    yield "f_as_meant", measure(reference.pair(hit for hit in hits if hit not in unjudged))["f"]
     yield from (
         (f"f_{name}", row["f"]) for name, row in (scores["by_class"] | scores["by_condition"]).items()
     )
@@ -119,7 +126,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folders", type=Path, nargs="+")
     parser.add_argument("--systems", nargs="+", default=["en", "en-fast", "en-small", *PEERS])
-    parser.add_argument("--language", choices=LANGUAGES, default="en", help="for the peers")
+    parser.add_argument("--language", choices=LANGUAGES, default="en", help="that of the speech")
     parser.add_argument("--backend", choices=["decoder", "k2"])
     parser.add_argument("--alone", action="store_true", help="ask each term alone, over the whole set")
     parser.add_argument("--near", action="store_true", help="also ask the confusables; they add to our cost")
@@ -139,7 +146,9 @@ def main() -> None:
                 released, seconds = run_ours(
                     options, name, takes, [[q] for q in asked] if options.alone else [asked]
                 )
-            row = dict(figures(folder, reference, near, released), cost=seconds / reference.seconds)
+            row = dict(
+                figures(folder, reference, near, released, options.language), cost=seconds / reference.seconds
+            )
             label = name + " --live" * (options.live and name not in PEERS)
             report(folder.with_name(folder.name + ", noisy" * options.noisy), label, row)
 

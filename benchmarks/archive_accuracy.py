@@ -57,11 +57,11 @@ def main() -> None:
                     started, asked = time.process_time(), [*reference.queries, *near]
                     hits = searched(index, asked, _WAYS[name])
                     each = {"seconds_a_term": (time.process_time() - started) / len(asked)}
-                    report(folder, name, dict(figures(folder, reference, near, hits)) | each)
+                    report(folder, name, dict(figures(folder, reference, near, hits, index.language)) | each)
                 language = index.language
         if options.peer:
             hits, seconds = run_peer(options.peer, language, takes, reference, near, options.keep)
-            row = dict(figures(folder, reference, near, hits), cost=seconds / reference.seconds)
+            row = dict(figures(folder, reference, near, hits, language), cost=seconds / reference.seconds)
             report(folder, options.peer, row)
 
 

@@ -10,6 +10,7 @@ from functools import partial
 from typing import NamedTuple
 
 from kws_plugin.calibration.fitting import OWN, Example, fitted_to
+from kws_plugin.calibration.other_readings import OtherReadings
 from kws_plugin.calibration.remembering import Remembering
 from kws_plugin.calibration.takes import Take, TuningSet
 from kws_plugin.detect.scorer import LEAST_LISTED_SCORE, Calibration, for_any_features
@@ -117,19 +118,20 @@ def _run(model: Model, job: _Job) -> _Run:
 
     def keep(one: Decision) -> None:
         place = ids[one.source.query.graph.name], *take[:2], one.evidence.start, one.evidence.end
-        stages[one.heard_by].append((Detection(*place, one.score, True), one.features))
+        if (detection := Detection(*place, one.score, True)) not in unjudged:
+            stages[one.heard_by].append((detection, one.features))
 
     spotter = Spotter(model, ids, least_score=LEAST_LISTED_SCORE, live=is_live)
+    unjudged = OtherReadings(reference, {ids[text]: own[0] for text, own in spotter._queries.items()})
     spotter._stream().chain.on_decision = keep
     hits = spotter.feed(take.samples(model.rate)) + spotter.finish()
     listed = {q.text: q for q in reference.queries if not q.id.startswith(f"{OWN}-")}
+    found = (
+        Detection(ids[h.query], *take[:2], h.start, h.end, h.score, True) for h in hits if h.query in listed
+    )
     return _Run(
         Reference(reference.excerpts, reference.words, list(listed.values())),
-        [
-            Detection(ids[h.query], *take[:2], h.start, h.end, h.score, True)
-            for h in hits
-            if h.query in listed
-        ],
+        [hit for hit in found if hit not in unjudged],
         stages,
     )
 

@@ -7,6 +7,7 @@ from typing import Literal
 from kws_plugin.acoustic.whisper_encoder import ENCODER
 from kws_plugin.decode.settings import DecoderSettings
 from kws_plugin.detect.budget import BudgetSettings
+from kws_plugin.errors import InputError
 from kws_plugin.pretrained.conversions import conversion_folder
 from kws_plugin.pretrained.ctc import load_ctc
 from kws_plugin.pretrained.hub import CONFIG, Source
@@ -62,6 +63,12 @@ def rescorer_kind(source: Source) -> str:
 def load_rescorer(step: StepSettings, language: Language, device: str) -> Rescorer:
     source = Source(step.source, step.revision)
     if step.kind == "whisper":
-        verifier = Verifier(VERIFIERS / step.verifier) if step.verifier else None
+        verifier = _verifier(step.verifier) if step.verifier else None
         return WhisperRescorer(Whisper(source, language, device), language, verifier, step.prompts)
     return CtcRescorer(load_ctc(source, device))
+
+
+def _verifier(name: str) -> Verifier:
+    if name not in (known := sorted(folder.name for folder in VERIFIERS.iterdir())):
+        raise InputError("the model", f"its verifier {name!r} is none of this release's: {', '.join(known)}")
+    return Verifier(VERIFIERS / name)

@@ -23,8 +23,8 @@ from kws_plugin.whisper.transcript import Branch, Transcript
 from kws_plugin.whisper.verifier import Verifier
 from kws_plugin.whisper.words import Match, nearest_match, written_words
 
-# An unlikely term is not forced if it is further from the text than this, in edits a phone.
-_FARTHEST_DRIVEN = 0.55
+# An unlikely term is not forced if it is so many edits a phone from the text, or nats from the verifier's.
+_FARTHEST_DRIVEN, _WORST_DRIVEN = 0.55, 3.0
 _FORCED_AT_ONCE = 48  # branches; each token of theirs takes a row of the whole vocabulary
 _FOLLOWING_TOKENS = 2  # they show whether the term ends where a word does
 _WORST_COST, _WORST_PROMPTED = 30.0, 14.0  # nats
@@ -54,7 +54,8 @@ class _Text(Window):
 
     def findings(self, candidates: Sequence[Candidate]) -> list[Finding | None]:
         matches = [nearest_match(self.words, candidate) for candidate in candidates]
-        branches = [self._branches(*pair) for pair in zip(candidates, matches, strict=True)]
+        verified = self._verified(candidates, matches)
+        branches = [self._branches(*one) for one in zip(candidates, matches, verified, strict=True)]
         listed = [branch for own in branches for branch in own]
         batches = (
             listed[first : first + _FORCED_AT_ONCE] for first in range(0, len(listed), _FORCED_AT_ONCE)
@@ -64,11 +65,13 @@ class _Text(Window):
             self._finding(candidate, match, list(zip(own, islice(forced, len(own)), strict=True)))
             for candidate, match, own in zip(candidates, matches, branches, strict=True)
         ]
-        if found and (verifier := self._rescorer.verifier):
-            frames = verifier.frames(self._states)
-            for candidate, finding in zip(candidates, found, strict=True):
-                finding.features.update(verifier.features(frames, candidate, finding))
-        return [*found]
+        return [one._replace(features=one.features | own) for one, own in zip(found, verified, strict=True)]
+
+    def _verified(self, candidates: Sequence[Candidate], matches: Sequence[Match | None]) -> list[Features]:
+        if not (candidates and (verifier := self._rescorer.verifier)):
+            return [{} for _ in candidates]
+        frames = verifier.frames(self._states)
+        return [verifier.features(frames, *pair) for pair in zip(candidates, matches, strict=True)]
 
     def weighed(self) -> list[Word]:
         return Rivals(self._whisper, self._transcript).weighed(self.words)
@@ -76,10 +79,11 @@ class _Text(Window):
     def _tokens_of(self, match: Match) -> slice:
         return slice(self.words[match.first].first_token, self.words[match.end - 1].end_token)
 
-    def _branches(self, candidate: Candidate, match: Match | None) -> list[Branch]:
+    def _branches(self, candidate: Candidate, match: Match | None, verified: Features) -> list[Branch]:
         if not match or match.is_exact:
             return []
-        if candidate.is_unlikely and match.edits > _FARTHEST_DRIVEN * match.phones:
+        is_far = match.edits > _FARTHEST_DRIVEN * match.phones
+        if candidate.is_unlikely and (is_far or verified.get("head_unit_cost", 0) > _WORST_DRIVEN):
             return []
         span, tokens, branches = self._tokens_of(match), self._transcript.tokens, []
         for text in self._spellings(candidate, match):

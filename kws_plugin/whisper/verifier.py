@@ -18,8 +18,9 @@ from kws_plugin.acoustic.topology import BLANK, Topology
 from kws_plugin.acoustic.word_fit import WORST_COST, WordFit, amid_speech, best_fit, ratios_of
 from kws_plugin.detect.scorer import Features
 from kws_plugin.files.reading import read_arrays
-from kws_plugin.rescore.rescorer import Candidate, Finding
+from kws_plugin.rescore.rescorer import Candidate
 from kws_plugin.text.lexicon import Lexicon
+from kws_plugin.whisper.words import Match
 
 _MARGIN_SECONDS, _JOINED_FRAMES = 0.24, 8  # around a candidate; and a phone so near may be of its first word
 _KEPT_GRAPHS = 4096
@@ -38,16 +39,17 @@ class Verifier:
         """Log posteriors, from the encoder's states."""
         return np.asarray(self._head.run(None, {"features": in_pairs(states)[None]})[0][0])
 
-    def features(self, frames: np.ndarray, candidate: Candidate, found: Finding) -> Features:
-        """`found` is what Whisper's decoder makes of the candidate."""
-        words, step = found.heard if found.is_exact else candidate.words, FrozenEncoder.frame_seconds
+    def features(self, frames: np.ndarray, candidate: Candidate, match: Match | None) -> Features:
+        """`match` is what Whisper's decoder wrote at the candidate's place."""
+        heard, is_exact = (match.heard, match.is_exact) if match else ((), False)
+        words, step = heard if is_exact else candidate.words, FrozenEncoder.frame_seconds
         first = max(0, round((candidate.start - _MARGIN_SECONDS) / step))
         own = frames[first : max(first, round((candidate.end + _MARGIN_SECONDS) / step))]
         ratios, spellings = ratios_of(own), self._spellings(words, candidate.lexicon)
         if not (fit := self._fit(spellings, ratios)):
             return _features(WORST_COST, WORST_COST, WORST_COST, 1, 0, 0, 0)
         sizes, cost = np.array([len(ways[0]) for ways in spellings]), float(fit.costs.sum())
-        rival = None if found.is_exact else self._fit(self._spellings(found.heard, candidate.lexicon), ratios)
+        rival = None if is_exact else self._fit(self._spellings(heard, candidate.lexicon), ratios)
         return _features(
             min(cost, WORST_COST),
             fit.weakest_word(sizes),

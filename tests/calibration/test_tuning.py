@@ -4,8 +4,10 @@ from rapidfuzz.distance import Levenshtein
 
 from kws_plugin.calibration.fitting import fitted
 from kws_plugin.calibration.near_terms import near_terms
+from kws_plugin.calibration.other_readings import OtherReadings
 from kws_plugin.calibration.takes import TuningSet
 from kws_plugin.detect.scorer import probability
+from kws_plugin.models.loading import open_model
 from kws_plugin.scoring.nist import Detection, Excerpt, Word
 from kws_plugin.scoring.reference import Reference
 from kws_plugin.terms.queries import Query
@@ -17,6 +19,14 @@ TEXT = "the captain thanked her for the second letter and left before winter cam
 def reference(*queries):
     words = [Word("a", 1, n, n + 0.9, text, "lex", "s") for n, text in enumerate(TEXT.split())]
     return Reference([Excerpt("a", 1, 0, 100)], words, [Query(text, text) for text in queries])
+
+
+def test_only_a_hit_on_another_spelling_of_its_term_is_left_unjudged():
+    model, terms = open_model("en-small"), ["captain", "latter", "vill age"]
+    own = reference(*terms)
+    unjudged = OtherReadings(own, {q.id: model.graph(q.text, model.lexicon({})) for q in own.queries})
+    hits = [Detection(query, "a", 1, at, at + 0.8, 1, True) for query in terms for at in range(16)]
+    assert [(hit.query, hit.start) for hit in hits if hit in unjudged] == [("vill age", 15)]
 
 
 def test_recordings_that_share_a_stem_are_both_kept():

@@ -1,13 +1,13 @@
 # The built-in models that are made from the network of conf/en.yaml. Their weights are fitted.
-first_pass: en-small-3
+first_pass: en-small-2
 rescored: [en-fast-2, en-3]  # with the first of the steps, and with both
 verifiers: {en-whisper-base-1: base, en-whisper-small-1: small}
 
 tuning:
   - {name: accents-tune, for_archives: true}
-  - {name: tune, gathered: true, line: telephone}
-  - {name: tune, every: 4, for_archives: true}
-  - {name: tune, first: 1, every: 8, line: noisy, for_archives: true}
+  - {name: tune, gathered: true, every: 2, line: telephone}
+  - {name: tune, every: 8, for_archives: true}
+  - {name: tune, first: 3, every: 12, line: noisy}
 
 rescoring:
   looser: 1.05

@@ -4,10 +4,10 @@ rescored: [null, fr-2]  # with the first of the steps, and with both
 verifiers: {fr-whisper-base-1: base, fr-whisper-small-1: small}
 
 tuning:
-  - {name: tune, gathered: true, for_archives: true}
+  - {name: tune, gathered: true, every: 2, for_archives: true}
   - {name: eval, gathered: true, for_archives: true}
-  - {name: tune, gathered: true, every: 4, line: telephone}
-  - {name: tune, gathered: true, first: 1, every: 4, line: noisy}
+  - {name: tune, gathered: true, first: 1, every: 4, line: telephone}
+  - {name: tune, gathered: true, first: 3, every: 4, line: noisy}
 
 rescoring:
   looser: 1.05
