@@ -13,7 +13,7 @@ from kws_plugin.audio.reader import to_float, to_int16
 from kws_plugin.files.writing import write_bytes
 
 SECONDS_BEFORE, SECONDS_AFTER = 1.5, 1.0
-_KEPT_SECONDS = 30  # the longest term, the longest waits for a rescorer and other channels, and the context
+_KEPT_SECONDS = 36  # the longest term, the longest waits for a rescorer and other channels, and the context
 
 
 class ClipRecorder:

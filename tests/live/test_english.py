@@ -16,6 +16,7 @@ from kws_plugin import Spotter, load_model
 from kws_plugin.audio.reader import open_audio, read_channel
 from kws_plugin.detect.scorer import for_any_features
 from kws_plugin.models.manifests import BUILT_IN, releases_of
+from kws_plugin.rescore.queue import WindowQueue
 from kws_plugin.scoring.nist import read_rttm
 from tests.support.commands import ROOT, kws
 from tests.support.containers import write_container
@@ -262,6 +263,30 @@ def test_a_quiet_book_gives_the_hits_of_a_loud_one(english, samples, music, deci
     chords = sum(0.2 * np.sin(2 * np.pi * hz * np.arange(music * RATE) / RATE) for hz in (220, 277, 330, 880))
     quiet = np.rint(book * 10 ** (decibels / 20) * 2**23) / 2**23
     assert [hit.query for hit in spot(english, terms, np.concatenate([chords, quiet]))] == terms
+
+
+@pytest.mark.parametrize("live", [True, False])
+@pytest.mark.parametrize("behind", ["pink noise", "another reader"])
+def test_terms_are_found_five_decibels_above_another_sound(default, samples, speech, behind, live):
+    book, terms = excerpt(samples, "1272-128104", 11, 18), ["festive season", "christmas", "roast beef"]
+    white = np.fft.rfft(np.random.default_rng(0).standard_normal(len(book)))
+    pink = np.fft.irfft(white / np.sqrt(np.maximum(np.fft.rfftfreq(len(book), 1 / RATE), 20)))
+    other = pink if behind == "pink noise" else speech[0][: len(book)]
+    spotter = Spotter(default, terms, live=live)
+    hits = spotter.feed(book + other * book.std() / other.std() * 10 ** (-5 / 20)) + spotter.finish()
+    assert sorted(hit.query for hit in hits) == sorted(terms)
+
+
+def test_a_file_has_the_hits_of_a_stream_from_fewer_windows(default, speech, monkeypatch):
+    windows, hear, terms = [], WindowQueue.hear, [word for word in speech[1] if len(word) > 6]
+    monkeypatch.setattr(WindowQueue, "hear", lambda *given: windows.append(given) or hear(*given))
+    found, counts = {}, {}
+    for live in (True, False):
+        spotter = Spotter(default, terms, live=live)
+        found[live] = sorted((hit.query, hit.start) for hit in spotter.feed(speech[0]) + spotter.finish())
+        counts[live] = len(windows) - sum(counts.values())
+    assert found[True] == found[False] and len(found[True]) >= len(terms) > 5
+    assert counts[False] < counts[True] / 2
 
 
 def test_whisper_volunteers_a_term_that_the_filter_lost_but_not_one_added_after_it(default, prompts):
