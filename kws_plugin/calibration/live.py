@@ -113,7 +113,7 @@ def _own_terms(model: Model, words: Sequence[Word], rng: random.Random) -> list[
 
 
 def _run(model: Model, job: _Job) -> _Run:
-    (take, reference, is_live), stages = job, defaultdict(list)
+    (take, reference, is_live), stages = job, defaultdict[int, list[Example]](list)
     ids = {query.text: query.id for query in reference.queries}
 
     def keep(one: Decision) -> None:

@@ -16,13 +16,13 @@ class OtherReadings:
     def __init__(self, reference: Reference, graphs: Mapping[str, TermGraph]) -> None:
         """`graphs` are by the query's id."""
         self._spans = defaultdict[tuple[str, str, int], list[tuple[float, float]]](list)
-        for track, grouped in groupby(sorted(reference.words), lambda word: word[:2]):
+        for (file, channel), grouped in groupby(sorted(reference.words), lambda word: word[:2]):
             words = list(grouped)
             texts = [word.text.lower() for word in words]
             for query, graph in graphs.items():
                 for first, end, *_, is_whole in graph.matches(texts):
                     if is_whole and texts[first:end] != normalise(graph.name, graph.lexicon.language):
-                        self._spans[query, *track].append((words[first].start, words[end - 1].end))
+                        self._spans[query, file, channel].append((words[first].start, words[end - 1].end))
 
     def __contains__(self, hit: Detection) -> bool:
         spans = self._spans.get((hit.query, hit.file, hit.channel), ())

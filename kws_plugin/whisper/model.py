@@ -68,7 +68,7 @@ class Whisper:
             raise InputError(source.name, f"this Whisper does not know the language {language!r}")
         known: list[int] = [token for token in special if token is not None]
         self.opening, self.end, self.tokens_a_second = known[:-1], known[-1], tokens_a_second(language)
-        self.prompting = self.tokenizer.token_to_id("<|startofprev|>")
+        self.prompting = self.tokenizer.token_to_id("<|startofprev|>") or self.end
         self.suppressed = np.array([token for token in facts.suppressed if token < self.end], int)
         added = self.tokenizer.get_added_tokens_decoder() if facts.is_multilingual else {}
         self._languages = {m[1]: n for n, one in added.items() if (m := _LANGUAGE.fullmatch(one.content))}

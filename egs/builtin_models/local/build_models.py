@@ -108,8 +108,8 @@ def main() -> None:
         return LiveTuning(model.with_rescorers(), asked, options.nj).calibrated()
 
     archived = joined(parts(part for part in plan.tuning if part.for_archives))
-    for name, network in plan.verifiers.items() if "verifiers" in options.only else ():
-        with atomic_folder(VERIFIERS / name, GRAPH) as folder:
+    for verifier, network in plan.verifiers.items() if "verifiers" in options.only else ():
+        with atomic_folder(VERIFIERS / verifier, GRAPH) as folder:
             for file in (GRAPH, TOPOLOGY):
                 shutil.copyfile(work.acoustic(network) / file, folder / file)
     if "first-pass" in options.only and not (BUILT_IN / plan.first_pass).exists():
