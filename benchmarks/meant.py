@@ -5,6 +5,7 @@ meant.json has, for each term, the word, the recording, the start and the end of
 
 import argparse
 import json
+import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from itertools import groupby
@@ -13,6 +14,7 @@ from pathlib import Path
 import simplemma
 from accuracy import add_shared_options, read_set, report
 from peers import RATE, transcribed
+from rule_scale import repeat_index
 
 from kws_plugin import Index, Spotter, load_model
 from kws_plugin.calibration.takes import Take
@@ -68,6 +70,18 @@ def indexed(path: Path, terms: Sequence[str], forms: bool) -> list[Place]:
     return [(hit.query, Path(hit.file).stem, hit.start, hit.end) for hit in hits]
 
 
+def large_index_seconds(path: Path, terms: Sequence[str], hours: float) -> Iterator[tuple[str, float]]:
+    """In that index, repeated. One term goes first, so that loading the dictionary does not count."""
+    with tempfile.TemporaryDirectory() as folder:
+        repeat_index(path, large := Path(folder, "index"), hours)
+        with Index(large) as index:
+            for name, forms in (("plain", False), ("forms", True)):
+                index.search(terms[0], method="fused", forms=forms)
+                started = time.process_time()
+                yield f"{name}_hits", sum(len(index.search(term, forms=forms)) for term in terms)
+                yield f"{name}_seconds", time.process_time() - started
+
+
 def peer(language: Language, takes: Sequence[Take], terms: Sequence[str], kept: Path | None) -> list[Place]:
     """whisper-small's words, lemmatised and without accents."""
     by_key = {without_accents(term): term for term in terms}
@@ -87,6 +101,9 @@ def main() -> None:
     parser.add_argument("--index", type=Path, help="of the recordings that are searched")
     add_shared_options(parser)
     parser.add_argument("--numbers", action="store_true", help="ask for {number}, and not for meant.json")
+    parser.add_argument(
+        "--hours", type=float, help="only time the searches, in the index repeated to so many"
+    )
     ways = ["index", "index-plain", "spot", "spot-plain", "peer"]
     parser.add_argument("--systems", nargs="+", choices=ways, default=ways)
     options = parser.parse_args()
@@ -99,6 +116,8 @@ def main() -> None:
             list(listed),
             [(t, *place[1:]) for t in listed for place in listed[t] if place[1] in names],
         )
+    if options.hours:
+        return report(options.folder, "index", dict(large_index_seconds(options.index, terms, options.hours)))
     for system in options.systems:
         started, forms = time.process_time(), not (system.endswith("plain") or options.numbers)
         if system == "peer":

@@ -12,6 +12,7 @@ from kws_plugin.terms.number_words import LONGEST_DICTATED_PAUSE, number_words
 _LEAST_MARK = 0.1  # the first pass's probability of a number word, from which it counts as said
 _LAG_SECONDS, _LONGEST_SECONDS = 0.8, 18.0  # by which the first pass has found a word; and of a number
 _BEFORE, _AFTER, _EDGE = 1.5, 0.55, 0.2  # seconds of context for a number; and the least that will do
+_FIGURES_LAG = 1.0  # seconds
 
 
 class NumberWatch:
@@ -33,14 +34,17 @@ class NumberWatch:
         plain = [one for one in decided if not one.source.path.has_figures]
         new = (one for one in decided if one.source.path.has_figures and one.score >= LEAST_LISTED_SCORE)
         held, self._held = [*self._held, *new], []
-        by_place = defaultdict[tuple[int, Said], list[Decision]](list)
+        by_place, limits = defaultdict[tuple[int, Said], list[Decision]](list), dict[Said, float]()
         for one in held:
             start, end = self._extent(one.evidence, held)
             if not (ended or self._is_over(one, start, end, now)):
                 self._held.append(one)
-            elif said := WholeNumbers(one.source.query.graph, self._text(one, start, end)).at(_said(one)):
+                continue
+            text = self._text(one, start, end)
+            if said := WholeNumbers(one.source.query.graph, text).at(_said(one)):
                 by_place[one.evidence.term, said].append(one)
-        return plain + [self._joined(said, own) for (_, said), own in by_place.items()]
+                limits[said] = _latest_end(said, text)
+        return plain + [self._joined(said, own, limits[said]) for (_, said), own in by_place.items()]
 
     def _extent(self, place: Evidence, held: Sequence[Decision]) -> tuple[float, float]:
         """Of the number words that follow each other there."""
@@ -82,7 +86,7 @@ class NumberWatch:
             or chain.first_text()
         )
 
-    def _joined(self, said: Said, own: list[Decision]) -> Decision:
+    def _joined(self, said: Said, own: list[Decision], latest: float) -> Decision:
         """A recogniser's times for a figure are rough, so the first pass's words there give its edges."""
         best, by_word = max(own, key=lambda one: one.score), dict[float, float]()
         if said == _said(best):
@@ -90,10 +94,16 @@ class NumberWatch:
         for one in own if best.source.path.role == "lead" else [best]:
             start = round(one.evidence.start, 1)
             by_word[start] = max(one.score, by_word.get(start, 0))
-        inside = (mark for mark in self._marks if said.start - _EDGE <= sum(mark) / 2 <= said.end + _EDGE)
+        inside = (mark for mark in self._marks if said.start - _EDGE <= sum(mark) / 2 <= latest)
         starts, ends = zip(*inside, *(one.evidence[1:3] for one in own), strict=True)
         place = best.evidence._replace(start=min(starts), end=max(ends))
         return best._replace(evidence=place, place=place, heard=said.words, score=any_of(by_word.values()))
+
+
+def _latest_end(said: Said, text: Sequence[TimedWord]) -> float:
+    """Figures are written in few tokens, so the last word that they stand for may come well after them."""
+    following = (word.start for word in text if word.start >= said.end)
+    return max(min([*following, said.end + _FIGURES_LAG]), said.end + _EDGE)
 
 
 def _said(one: Decision) -> Said:

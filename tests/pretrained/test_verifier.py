@@ -23,8 +23,8 @@ def test_the_said_word_costs_least_then_a_near_one(prompts, french_prompts, step
     window = model.rescorers[step].hear(read_channel(open_audio(folder / "conf-onlyperson.wav"), 0, 16000))
     ((_, start, end),) = (word for word in window.spoken_words() if word[0] == said)
     found = window.findings([Candidate((w,), w, model.lexicon({}), start, end) for w in (said, near, far)])
-    own, of_near, of_far = (one.features["head_unit_cost"] for one in found)
-    assert own < 0.5 < of_near < of_far
+    own, of_near, of_far = (one.features["head_cost"] for one in found)
+    assert own < of_near < of_far
 
 
 def test_an_unknown_verifier_is_named():

@@ -79,7 +79,7 @@ def test_a_draft_saves_runs_of_the_decoder_and_changes_no_word(
 
 def test_a_prompt_favours_a_term_that_was_nearly_written(whisper, speech):
     window = WhisperRescorer(whisper, "en", prompts=True).hear(speech)
-    places = [("parson", 1.3, 1.9), ("person", 1.3, 1.9)]
+    places = [("conferenz", 2.2, 3), ("conference", 2.2, 3)]
     near, said = window.findings(
         [Candidate((w,), w, Lexicon("en", {}), start, end) for w, start, end in places]
     )
