@@ -128,7 +128,7 @@ class _Step:
             chain.audio,
             settings.file_windows if self._can_wait else settings.windows,
             settings.budget,
-            lambda start, end: chain.draft(number, start, end),
+            lambda start, end: chain.draft(number, start, end) if settings.drafts else "",
         )
         self._suffixes = ["", *(f"_{n + 2}" for n in range(number))]  # of each rescorer's features so far
         self._scores = Places[float](LONGEST_WINDOW_SECONDS)  # of the candidates that have come

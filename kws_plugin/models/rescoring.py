@@ -37,6 +37,7 @@ class StepSettings:
     farthest: float = bounded(0.22, 0, 0.9)  # in edits a phone, from that text to the term
     verifier: str | None = None  # the name of a built-in one, which was trained on this Whisper's encoder
     prompts: bool = False  # Whisper is also prompted with a term that it nearly wrote
+    drafts: bool = False  # it checks the text of the stage before, which is quicker, but rounds differently
     budget: BudgetSettings = field(default_factory=BudgetSettings)
     windows: WindowSettings = field(default_factory=WindowSettings)
     file_windows: WindowSettings | None = None  # where nobody waits for a hit; by default as in a stream

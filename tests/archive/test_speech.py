@@ -114,7 +114,7 @@ class Scripted(Rescorer, Window):
             for text, start, end in timed
         ]
 
-    def hear(self, samples, until=0):
+    def hear(self, samples, until=0, draft=""):
         self.words = self._script if len(samples) > 3 * self.rate else []
         return self
 

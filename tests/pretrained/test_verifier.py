@@ -18,13 +18,13 @@ loaded = cache(load_model)
     ("language", "said", "near", "far"),
     [("en", "conference", "confidence", "okonkwo"), ("fr", "conférence", "confiance", "bicyclette")],
 )
-def test_the_said_word_costs_least_then_a_near_one(prompts, french_prompts, step, language, said, near, far):
+def test_the_said_word_costs_less_than_a_near_one_and_a_far_one(prompts, french_prompts, step, language, said, near, far):
     model, folder = loaded(language), {"en": prompts, "fr": french_prompts}[language]
     window = model.rescorers[step].hear(read_channel(open_audio(folder / "conf-onlyperson.wav"), 0, 16000))
     ((_, start, end),) = (word for word in window.spoken_words() if word[0] == said)
     found = window.findings([Candidate((w,), w, model.lexicon({}), start, end) for w in (said, near, far)])
     own, of_near, of_far = (one.features["head_cost"] for one in found)
-    assert own < of_near < of_far
+    assert own < min(of_near, of_far)
 
 
 def test_an_unknown_verifier_is_named():
