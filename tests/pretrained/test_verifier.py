@@ -18,7 +18,9 @@ loaded = cache(load_model)
     ("language", "said", "near", "far"),
     [("en", "conference", "confidence", "okonkwo"), ("fr", "conférence", "confiance", "bicyclette")],
 )
-def test_the_said_word_costs_less_than_a_near_one_and_a_far_one(prompts, french_prompts, step, language, said, near, far):
+def test_the_said_word_costs_less_than_a_near_one_and_a_far_one(
+    prompts, french_prompts, step, language, said, near, far
+):
     model, folder = loaded(language), {"en": prompts, "fr": french_prompts}[language]
     window = model.rescorers[step].hear(read_channel(open_audio(folder / "conf-onlyperson.wav"), 0, 16000))
     ((_, start, end),) = (word for word in window.spoken_words() if word[0] == said)

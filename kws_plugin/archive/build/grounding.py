@@ -84,12 +84,7 @@ class Grounding:
 
     def _place(self, passage: Passage, start: int, end: int) -> _Place:
         ways = {way: self._spread(way, start, end) for way in [*passage.readings, *passage.rivals]}
-        misfits = {way: sum(word.misfit for word in ways[way]) for way in passage.readings}
-        # A longer reading has more to pay for, so each is credited with what deleting it would cost.
-        gains = {
-            way: self._costs.deletion / 2 * sum(len(word.sounds) for word in ways[way]) - misfit
-            for way, misfit in misfits.items()
-        }
+        gains = {way: self._gain(ways[way], start, end) if len(ways) > 1 else 0 for way in passage.readings}
         merits = {
             way: prior * exp(_MISFIT_SCALE * (gains[way] - max(gains.values())))
             for way, prior in passage.readings.items()
@@ -102,6 +97,14 @@ class Grounding:
         weighed = [(ways[way], min(posteriors[way], 1)) for way in kept]
         return _Place(weighed, passage.ends_sentence, passage.text)
 
+    def _gain(self, words: Sequence[_Word], start: int, end: int) -> float:
+        """A reading is aligned whole, or a word that is not said could take its neighbours' sounds.
+
+        A longer one has more to pay for, so each is credited with half of what deleting it would cost.
+        """
+        sounds = tuple(unit for word in words for unit in word.sounds)
+        return self._costs.deletion / 2 * len(sounds) - self._misfit([sounds], start, end)
+
     def _spread(self, reading: Reading, start: int, end: int) -> list[_Word]:
         spellings = [self._alphabet.spell_word(word, self._alphabet.lexicon) or [()] for word in reading]
         shares = np.cumsum([0, *(len(ways[0]) + 1 for ways in spellings)])
@@ -112,7 +115,7 @@ class Grounding:
         ]
 
     def _misfit(self, spellings: Sequence[tuple[int, ...]], start: int, end: int) -> float:
-        """What it costs, in nats, to align the word with the unit lattice there."""
+        """What it costs, in nats, to align those sounds with the unit lattice there."""
         first, last = np.searchsorted(self._arc_ticks, [start - _SLACK_TICKS, end + _SLACK_TICKS])
         lattice, _, nodes = as_lattice(self._arcs[first:last])
         least = self._costs.deletion * len(spellings[0])

@@ -158,12 +158,12 @@ class Archive:
         _opened_audio.cache_clear()
 
     def warm_up(self) -> None:
-        """Reads what the first request would have to wait for."""
+        """Reads and compiles what the first request would have to wait for."""
         contents = self.now()
         contents.find("")
         _ = contents.ranks_by_date, contents.fields
         with contents.searching() as index, suppress(InputError):
-            for hit in index.search(_ANY_WORD, method="word")[:1]:
+            for hit in index.search(_ANY_WORD, method="fused")[:1]:
                 contents.index.context(hit)
 
     def now(self) -> Contents:
