@@ -72,10 +72,10 @@ def rows(page):
 
 # For each row that repeats figures: the systems, and the column of the results.
 REPEATED = {
-    "F, live": (("en", "fr"), "F"),
+    "F, in files": (("en", "fr"), "F"),
     "F of whisper-small's transcript": (("whisper-small-grep",), "F"),
-    "ATWV of an index": ((None,), "ATWV"),
-    "ATWV of the transcript": ((None,), "the peer's ATWV"),
+    "cost": (("en", "fr"), "cost"),
+    "cost of the transcript": (("whisper-small-grep",), "cost"),
 }
 SETS = {"calls": "calls", "accented English": "accents", "French": "french", "read books": "eval"}
 
@@ -85,7 +85,7 @@ def test_a_repeated_figure_is_the_result_of_that_system_on_that_set(page):
     results, checked = list(rows(ROOT / "docs/results.md")), 0
     for row in (row for row in rows(page) if row.keys() >= SETS.keys()):
         label = next(iter(row.values()))
-        systems, column = REPEATED.get(label) or ((re.sub(r"-\d+$", "", label),), "F")
+        systems, column = REPEATED.get(label) or ((label, re.sub(r"-\d+$", "", label)), "F")
         for heading, part in (pair for pair in SETS.items() if row[pair[0]]):
             found = [
                 r[column]
