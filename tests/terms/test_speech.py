@@ -86,5 +86,5 @@ def test_near_misses_are_only_what_was_near(prompts):
 
 
 def test_a_figure_is_read_as_it_was_said_and_not_in_its_longest_way(samples, tmp_path):
-    for hits in both_ways(samples, tmp_path, "en", "2078-142845", 407.5, 412.5, ["hundred", "1732"]):
+    for hits in both_ways(samples, tmp_path, "en", "2078-142845", 407, 413, ["hundred", "1732"]):
         assert [(hit[0], hit[3]) for hit in hits] == [("1732", "seventeen thirty two")]
