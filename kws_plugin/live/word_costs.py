@@ -76,8 +76,10 @@ class WordCosts:
         frames = np.arange(max(0, first), min(self._received, end))
         ratios = self._ratios[rows := frames % len(self._doubts)]
         if not (fit := best_fit(graph, ratios)):
-            worst = dict.fromkeys(("forced_cost", "weakest_word", "weakest_frame"), WORST_COST)
-            return evidence._replace(**worst), frames[:0]  # type: ignore[arg-type]
+            worst = evidence._replace(
+                forced_cost=WORST_COST, weakest_word=WORST_COST, weakest_frame=WORST_COST
+            )
+            return worst, frames[:0]
         nodes, cost = graph.nodes[np.unique(graph.node[fit.states])], float(fit.costs.sum(dtype=float))
         spoken = np.flatnonzero((fit.words > 0) & (graph.outputs[fit.states] != BLANK))
         sounded = np.union1d(spoken, np.flatnonzero(ratios[:, BLANK + 1 : -1].max(axis=1) > _FAINT))

@@ -93,10 +93,13 @@ def past_verdict_routes(shared: Shared) -> APIRouter:
             return can_hold(parsed.tree, {term for query in said for term in spellings[query]})
 
         streams, holding = store.streams.lengths(wanted), []
+        in_silence = Scene({}, 0).verdict(parsed)
         for own, started, seconds in streams:
-            if is_possible(frozenset(place.query for place in heard.get(own, ()))):
-                hits, hit_ids = _as_rule_hits(heard.get(own, ()), spellings)
-                if (verdict := Scene(hits, seconds).verdict(parsed)).holds:
+            places = heard.get(own, [])
+            if is_possible(frozenset(place.query for place in places)):
+                hits, hit_ids = _as_rule_hits(places, spellings)
+                verdict = Scene(hits, seconds).verdict(parsed) if places else in_silence
+                if verdict.holds:
                     holding.append(_Holding(own, started, verdict, hit_ids))
         return _Matches(parsed, len(streams), holding)
 
