@@ -52,8 +52,8 @@ class Spotter:
         on_near_miss: is called with each place that a stage nearly accepted.
         least_score: what scores at least this, but under the threshold, is given too, as not `accepted`.
         forms: take each word of each query in all its inflections.
-        live: whether hits should come soon. If not, Whisper hears longer windows, which is more accurate and
-            cheaper, and a hit may come 15 s after its term.
+        live: whether hits should come soon. If not, Whisper hears longer windows, which is cheaper,
+            and a hit may come 15 s after its term.
     """
 
     def __init__(
