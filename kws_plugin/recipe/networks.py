@@ -1,5 +1,6 @@
 """Stage: the neural acoustic models."""
 
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -8,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from kws_plugin.acoustic.encoder_model import FrozenEncoder
 from kws_plugin.acoustic.loading import load_acoustic
 from kws_plugin.acoustic.model import AcousticModel
 from kws_plugin.acoustic.network import NetworkModel
@@ -22,10 +24,13 @@ from kws_plugin.training.alignment import read_alignments
 from kws_plugin.training.dataset import Dataset
 from kws_plugin.training.neural.augment import Sounds
 from kws_plugin.training.neural.settings import NetworkSettings
+from kws_plugin.training.neural.teacher import Teacher
 from kws_plugin.training.neural.train_ctc import train_ctc_network
 from kws_plugin.training.neural.train_head import train_head
 from kws_plugin.training.neural.train_windows import train_window_network
 from kws_plugin.whisper.frozen_encoder import write_frozen_encoder
+
+_TEACHER = "teacher"  # a folder that lasts as long as the training
 
 
 def train_networks(work_dir: Path, conf: Config, nj: int = 1) -> None:
@@ -61,14 +66,25 @@ def _train(work: Work, settings: NetworkSettings, nj: int, out: Path) -> None:
         triphones, rate = load_acoustic(work.acoustic(TRIPHONES)).topology, data.front_end.rate
         sounds = Sounds(*(_read_all(work.data / name, rate) for name in (NOISES, ROOMS)))
         if settings.kind == "head":
-            source = Source(settings.encoder, settings.encoder_revision)
-            encoder = write_frozen_encoder(source, settings.encoder_layers, rate, out)
+            encoder = _encoder(settings, rate, out)
             model = train_head(data, alignments, triphones, settings, encoder, sounds, checkpoint, nj)
         else:
-            start = _start(settings)
-            model = train_ctc_network(data, alignments, triphones, settings, checkpoint, sounds, start)
+            start, teacher = _start(settings), None
+            if settings.teacher_loss:
+                (out / _TEACHER).mkdir(exist_ok=True)
+                encoder = _encoder(settings, rate, out / _TEACHER)
+                teacher = Teacher(encoder, data, alignments, out / _TEACHER, nj)
+            model = train_ctc_network(
+                data, alignments, triphones, settings, checkpoint, sounds, start, teacher
+            )
     model.save(out)
     checkpoint.unlink(missing_ok=True)
+    shutil.rmtree(out / _TEACHER, ignore_errors=True)
+
+
+def _encoder(settings: NetworkSettings, rate: int, folder: Path) -> FrozenEncoder:
+    source = Source(settings.encoder, settings.encoder_revision)
+    return write_frozen_encoder(source, settings.encoder_layers, rate, folder)
 
 
 def _read_all(folder: Path, rate: int) -> list[np.ndarray]:

@@ -15,10 +15,13 @@ networks:
     start_from: en-small-2
     levelling: quick
     longest_edge: 0.7
-    epochs: 5
-    learning_rate: 0.0015
-    batch_seconds: 64
-    consistency: 0.2
+    epochs: 10
+    learning_rate: 0.002
+    batch_seconds: 96
+    encoder: openai/whisper-base
+    encoder_revision: e37978b90ca9030d5170a5c07aadb050351a65bb
+    encoder_layers: 5
+    teacher_loss: 10
     dropout: 0.03
     state_loss: 0.4
     int8: true

@@ -58,13 +58,19 @@ class Speech:
 
     features: np.ndarray
     states: np.ndarray  # the GMM's state at each frame
+    taught: np.ndarray  # the teacher's states at each frame, with no columns if there is no teacher
     labels: np.ndarray
     label_frames: np.ndarray  # the middle of each label's word
     may_cut: np.ndarray  # at each frame: is it between words?
 
     @classmethod
     def stretched(
-        cls, features: np.ndarray, alignment: Alignment, labels: np.ndarray, words: np.ndarray
+        cls,
+        features: np.ndarray,
+        alignment: Alignment,
+        taught: np.ndarray,
+        labels: np.ndarray,
+        words: np.ndarray,
     ) -> "Speech":
         """For features of the aligned audio at another speed."""
         stretch = len(features) / len(alignment.outputs)
@@ -75,21 +81,20 @@ class Speech:
         in_pause = (word_at < 0) & (np.arange(len(features)) % _PAUSE_CUT_FRAMES == 0)
         middles = (alignment.word_spans().sum(1) - 1) / 2 * stretch
         may_cut = in_pause | (np.diff(word_at, prepend=-2) != 0)
-        return cls(features, alignment.outputs[original], labels, middles[words], may_cut)
+        return cls(features, alignment.outputs[original], taught[original], labels, middles[words], may_cut)
 
     def between(self, start: int, end: int) -> "Speech":
         """For frames that hold all the labels."""
         may_cut = self.may_cut[start:end].copy()
         may_cut[0] = True
-        return Speech(
-            self.features[start:end], self.states[start:end], self.labels, self.label_frames - start, may_cut
-        )
+        features, states, taught = (rows[start:end] for rows in (self.features, self.states, self.taught))
+        return Speech(features, states, taught, self.labels, self.label_frames - start, may_cut)
 
     @classmethod
     def joined(cls, parts: list["Speech"]) -> "Speech":
         starts = np.cumsum([0] + [len(part.features) for part in parts[:-1]])
         rows = (
-            (p.features, p.states, p.labels, p.label_frames + start, p.may_cut)
+            (p.features, p.states, p.taught, p.labels, p.label_frames + start, p.may_cut)
             for p, start in zip(parts, starts, strict=True)
         )
         return cls(*map(np.concatenate, zip(*rows, strict=True)))

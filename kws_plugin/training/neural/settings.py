@@ -36,11 +36,11 @@ class NetworkSettings:
     learning_rate: float = bounded(0.002, 0)
     weight_decay: float = bounded(0.05, 0)
     seed: int = bounded(0, 0)
-    # For a `head`: a Whisper's name or folder, how many of its layers are kept, and how many distorted copies
-    # of the speech they hear. An epoch goes through all the copies.
+    # For a `head` or a teacher: a Whisper's name or folder, and how many of its layers are kept.
     encoder: str = "openai/whisper-small"
     encoder_revision: str | None = None
     encoder_layers: int = bounded(8, 1)
+    # For a `head`: how many distorted copies of the speech they hear. An epoch goes through all the copies.
     copies: int = bounded(3, 1, 100)
     head_blocks: int = bounded(0, 0, 10)  # convolutions with perceptrons; they need hundreds of speakers
     head_share: float = bounded(1.0, 0.001, 1)  # of the utterances, that it learns from
@@ -54,6 +54,7 @@ class NetworkSettings:
     batch_seconds: float = bounded(64.0, 5)
     optimiser: Literal["muon", "adamw"] = "muon"
     state_loss: float = bounded(0.7, 0)  # the weight of a second output that learns the GMM's tied states
+    teacher_loss: float = bounded(0.0, 0)  # that of a third, which learns the `encoder`'s states
     consistency: float = bounded(0.0, 0)  # the weight of agreement between two masked copies of each example
     dropout: float = bounded(0.1, 0, 0.9)
     start_from: str | None = (

@@ -1,7 +1,7 @@
 """Training the CTC network.
 
 A second output, dropped on export, learns the GMM's tied states. With a few hours of speech and of CPU,
-it brings the network to a useful accuracy much sooner than CTC alone.
+it brings the network to a useful accuracy much sooner than CTC alone. A third may learn a teacher's states.
 """
 
 import logging
@@ -26,6 +26,7 @@ from kws_plugin.training.neural.loop import fast_precision, fit
 from kws_plugin.training.neural.quantise import quantised
 from kws_plugin.training.neural.settings import NetworkSettings
 from kws_plugin.training.neural.streaming import export
+from kws_plugin.training.neural.teacher import Teacher
 from kws_plugin.training.neural.warm_start import start_from
 
 _BANDS = 40
@@ -42,8 +43,9 @@ def train_ctc_network(
     checkpoint: Path,
     sounds: Sounds,
     start: NetworkModel | None,
+    teacher: Teacher | None,
 ) -> NetworkModel:
-    trainer = _Trainer(data, alignments, triphones, settings, sounds)
+    trainer = _Trainer(data, alignments, triphones, settings, sounds, teacher)
     network, labeller = trainer.network, trainer.labeller
     if start:
         copied = start_from(network, start.weights, start.topology.units == labeller.topology.units)
@@ -52,7 +54,7 @@ def train_ctc_network(
     log.info("%d parameters", sum(parameter.numel() for parameter in network.parameters()))
     matrices = [p for p in network.blocks.parameters() if p.ndim == 2] if settings.optimiser == "muon" else []
     fit(
-        nn.ModuleList([network, trainer.state_output]),
+        nn.ModuleList([network, trainer.state_output, trainer.taught_output]),
         matrices,
         trainer.losses,
         trainer.rounds,
@@ -74,8 +76,9 @@ class _Trainer:
         triphones: Topology,
         settings: NetworkSettings,
         sounds: Sounds,
+        teacher: Teacher | None,
     ) -> None:
-        self.data, self.alignments, self.settings = data, alignments, settings
+        self.data, self.alignments, self.settings, self.teacher = data, alignments, settings, teacher
         self.utterances = [utterance for utterance in data.utterances if utterance.id in alignments]
         pieces = settings.pieces if settings.units == "pieces" else None
         self.labeller = Labeller(triphones.units, [utterance.text for utterance in self.utterances], pieces)
@@ -85,6 +88,7 @@ class _Trainer:
         self.sample = np.concatenate([self.front_end.compute(samples) for samples in speech])
         self.network = CtcNetwork(self.sample, settings, self.labeller.topology.num_outputs)
         self.state_output = nn.Linear(settings.width, triphones.num_outputs)
+        self.taught_output = nn.Linear(settings.width, teacher.width) if teacher else nn.Identity()
         self.rounds_per_epoch = max(1, round(sum(u.end - u.start for u in self.utterances) / _ROUND_SECONDS))
         self.rounds = int(np.ceil(settings.epochs * self.rounds_per_epoch))
 
@@ -105,7 +109,8 @@ class _Trainer:
             self.front_end.compute(samples, self._state_before(samples, rng)), rng
         )
         alignment = self.alignments[utterance.id]
-        speech = Speech.stretched(features, alignment, *self.labeller.label(utterance, alignment))
+        taught = self.teacher.states(utterance) if self.teacher else np.zeros((len(alignment.outputs), 0))
+        speech = Speech.stretched(features, alignment, taught, *self.labeller.label(utterance, alignment))
         if self.settings.longest_edge is None:
             return speech
         edges = rng.uniform(0.1, 1, 2) * self.settings.longest_edge * FRAME_RATE
@@ -141,11 +146,12 @@ class _Trainer:
         masked = torch.from_numpy(
             np.stack([self.augmenter.spectrogram(example, rng) for example in features])
         )
-        # Every other frame is enough for the states, whose output is a large share of the work.
+        # Every other frame is enough for the other outputs, which are a large share of the work.
         phase = int(rng.integers(2))
         with fast_precision():
             hidden = network.encode(masked, network.initial_states(len(spans)))[0][:, network.delay :]
             unit_logits, state_logits = network.output(hidden), self.state_output(hidden[:, phase::2])
+            as_taught = self.taught_output(hidden[:, phase::2])
         lengths = -(-(spans[:, 1] - spans[:, 0]) // step)
         labels = [speech.labels_in(start, end) for start, end in spans]
         log_probs = unit_logits.float().log_softmax(-1)
@@ -157,13 +163,16 @@ class _Trainer:
             reduction="sum",
             zero_infinity=True,
         )
-        states = torch.from_numpy(speech.states[frames[:, 1:EXAMPLE_FRAMES:step][:, phase::2]]).long()
+        judged = frames[:, 1:EXAMPLE_FRAMES:step][:, phase::2]
         loss = ctc / lengths.sum() + self.settings.state_loss * functional.cross_entropy(
-            state_logits.float().flatten(0, 1), states.flatten()
+            state_logits.float().flatten(0, 1), torch.from_numpy(speech.states[judged]).long().flatten()
         )
-        return (
-            loss + self.settings.consistency * _disagreement(log_probs) if self.settings.consistency else loss
-        )
+        if self.teacher:
+            taught = torch.from_numpy(speech.taught[judged]).float()
+            loss = loss + self.settings.teacher_loss * functional.smooth_l1_loss(as_taught.float(), taught)
+        if self.settings.consistency:
+            loss = loss + self.settings.consistency * _disagreement(log_probs)
+        return loss
 
 
 def _disagreement(log_probs: torch.Tensor) -> torch.Tensor:

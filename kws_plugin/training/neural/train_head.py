@@ -6,7 +6,6 @@ epoch reads their states from a file.
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -15,20 +14,19 @@ from torch.nn import functional
 
 from kws_plugin.acoustic.encoder_model import EncoderModel, FrozenEncoder
 from kws_plugin.acoustic.topology import Topology
-from kws_plugin.acoustic.windows import Windowed
 from kws_plugin.audio.features.frames import FRAME_RATE
-from kws_plugin.files.writing import atomic_path
 from kws_plugin.parallel import parallel_map
 from kws_plugin.training.alignment import Alignment
 from kws_plugin.training.dataset import Dataset, Utterance
 from kws_plugin.training.neural.augment import Augmenter, Sounds
 from kws_plugin.training.neural.ctc_examples import Labeller
+from kws_plugin.training.neural.encoder_states import GROUP, heard_in_a_row
 from kws_plugin.training.neural.loop import fast_precision, fit
 from kws_plugin.training.neural.quantise import quantised
 from kws_plugin.training.neural.settings import NetworkSettings
 from kws_plugin.training.neural.streaming import StreamingNetwork, export
 
-_GROUP, _VOICES = 40, 100  # utterances that are heard in a row, and that are mixed into others
+_VOICES = 100  # utterances that are mixed into others
 _SAMPLE_FRAMES = 20_000
 _KERNEL = 5
 
@@ -70,12 +68,7 @@ class _Block(nn.Module):
         return hidden + self.contract(functional.relu(self.expand(self.norm(hidden + mixed))))
 
 
-class _Group(NamedTuple):
-    """Utterances in a row, as the encoder has heard them."""
-
-    states: np.ndarray
-    edges: np.ndarray  # the first frame of each, and the last one's end
-    labels: list[np.ndarray]
+_Example = tuple[np.ndarray, np.ndarray]  # states and labels
 
 
 def train_head(
@@ -90,16 +83,15 @@ def train_head(
 ) -> EncoderModel:
     utterances = [utterance for utterance in data.utterances if utterance.id in alignments]
     utterances = [utterances[int(n)] for n in np.arange(0, len(utterances), 1 / settings.head_share)]
-    labeller, count = Labeller(triphones.units, [], None), -(-len(utterances) // _GROUP)
+    labeller, count = Labeller(triphones.units, [], None), -(-len(utterances) // GROUP)
     voices = [data.samples(u) for u in utterances[:: 1 + len(utterances) // _VOICES]]
     augmenter = Augmenter(settings.augmentation, encoder.rate, voices, sounds)
     paths = [checkpoint.with_name(f"states-{number}.npy") for number in range(count * settings.copies)]
 
-    def heard(number: int) -> _Group:
+    def heard(number: int) -> list[_Example]:
         own, rng = utterances[number % count :: count], np.random.default_rng([settings.seed, number, 2])
         pieces = [augmenter.waveform(spoken(utterance, rng), rng) for utterance in own]
-        edges = np.rint(np.cumsum([0, *map(len, pieces)]) / encoder.rate / encoder.frame_seconds).astype(int)
-        return _Group(_states(encoder, pieces, paths[number]), edges, list(map(labels, own)))
+        return list(zip(heard_in_a_row(encoder, pieces, paths[number]), map(labels, own), strict=True))
 
     def spoken(utterance: Utterance, rng: np.random.Generator) -> np.ndarray:
         if settings.longest_edge is None:
@@ -112,19 +104,20 @@ def train_head(
         return labeller.label(utterance, alignments[utterance.id])[0]
 
     groups = parallel_map(heard, range(len(paths)), nj, "encoding")
-    sample = np.concatenate([group.states[:: len(groups)] for group in groups]).astype(np.float32)
+    examples = [example for group in groups for example in group]
+    sample = np.concatenate([_joined(group)[:: len(groups)] for group in groups]).astype(np.float32)
     head = Head(sample, settings, labeller.topology.num_outputs)
 
     def losses(_: int, rng: np.random.Generator) -> Iterator[tuple[float, Tensor]]:
-        batches = _batches(groups, settings.batch_seconds / encoder.frame_seconds, rng)
+        batches = _batches(examples, settings.batch_seconds / encoder.frame_seconds, rng)
         return (((n + 0.5) / len(batches), _loss(head, batch)) for n, batch in enumerate(batches))
 
     matrices = [p for p in head.blocks.parameters() if p.ndim == 2]
     fit(head, matrices, losses, int(np.ceil(settings.epochs)), settings, checkpoint)
     with torch.no_grad():
         rows = [
-            head(torch.tensor(group.states[None]).float())[0][0].exp().mean(0)
-            for group in groups[: min(count, _GROUP)]
+            head(torch.tensor(_joined(group)[None]).float())[0][0].exp().mean(0)
+            for group in groups[: min(count, GROUP)]
         ]
     for path in paths:
         path.unlink()
@@ -133,25 +126,11 @@ def train_head(
     return EncoderModel(encoder, labeller.topology, graph, log_prior)
 
 
-def _states(encoder: FrozenEncoder, pieces: Sequence[np.ndarray], path: Path) -> np.ndarray:
-    """In the windows that a stream has. A resumed run finds them in the file."""
-    if not path.exists():
-        stream = Windowed(encoder.run, encoder.rate, encoder.frame_seconds, encoder.width).stream()
-        states = np.concatenate([*map(stream.push, pieces), stream.finish()]).astype(np.float16)
-        with atomic_path(path) as temporary, temporary.open("wb") as file:
-            np.save(file, states)
-    return np.asarray(np.load(path, mmap_mode="r"))
+def _joined(examples: Sequence[_Example]) -> np.ndarray:
+    return np.concatenate([states for states, _ in examples])
 
 
-_Example = tuple[np.ndarray, np.ndarray]  # states and labels
-
-
-def _batches(groups: Sequence[_Group], frames: float, rng: np.random.Generator) -> list[list[_Example]]:
-    examples = [
-        (states[edges[n] : edges[n + 1]], own)
-        for states, edges, labels in groups
-        for n, own in enumerate(labels)
-    ]
+def _batches(examples: Sequence[_Example], frames: float, rng: np.random.Generator) -> list[list[_Example]]:
     count = int(np.clip(sum(len(states) for states, _ in examples) / frames, 1, len(examples)))
     return [[examples[n] for n in batch] for batch in np.array_split(rng.permutation(len(examples)), count)]
 
