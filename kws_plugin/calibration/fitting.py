@@ -17,6 +17,10 @@ Example = tuple[Detection, Features]
 OWN = "own"
 
 
+def is_own(query_id: str) -> bool:
+    return query_id.startswith(f"{OWN}-")
+
+
 def fitted(examples: Sequence[Example], reference: Reference) -> dict[str, float]:
     """The weights that best tell which detections are right."""
     return fitted_to([(reference, examples)])
@@ -32,7 +36,7 @@ def fitted_to(sets: Sequence[tuple[Reference, Sequence[Example]]]) -> dict[str, 
         right = [hit for hit, truth in zip(outcome.detections, outcome.found, strict=True) if truth]
         wrong = [hit for hit, truth in zip(again.detections, again.found, strict=True) if not truth]
         wrong += [hit for hit in wrong if hit.query.startswith(f"{NEAR}-")] * (NEAR_WEIGHT - 1)
-        rows += [features[hit] | {OWN: hit.query.startswith(f"{OWN}-")} for hit in right + wrong]
+        rows += [features[hit] | {OWN: is_own(hit.query)} for hit in right + wrong]
         labels += [True] * len(right) + [False] * len(wrong)
     correct = np.array(labels)
     if not correct.any():

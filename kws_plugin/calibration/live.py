@@ -9,14 +9,15 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from kws_plugin.calibration.fitting import OWN, Example, fitted_to
+from kws_plugin.calibration.fitting import OWN, Example, fitted_to, is_own
 from kws_plugin.calibration.other_readings import OtherReadings
-from kws_plugin.calibration.remembering import Remembering
+from kws_plugin.calibration.remembering import Block, Remembering, RememberingPass
 from kws_plugin.calibration.takes import Take, TuningSet
 from kws_plugin.detect.scorer import LEAST_LISTED_SCORE, Calibration, for_any_features
 from kws_plugin.errors import InputError
 from kws_plugin.live.chain import Decision
 from kws_plugin.live.spotter import Spotter
+from kws_plugin.live.stream import Stream
 from kws_plugin.models.model import Model
 from kws_plugin.parallel import parallel_map
 from kws_plugin.scoring.measures import best_f, measure
@@ -33,6 +34,7 @@ class _Job(NamedTuple):
     take: Take
     reference: Reference  # of its take and its queries
     is_live: bool
+    blocks: list[Block]  # what the first pass found, which no weight changes
 
 
 class _Run(NamedTuple):
@@ -93,10 +95,10 @@ def _jobs(model: Model, tuning: TuningSet) -> Iterator[_Job]:
         own = tuning.only([take]).reference
         texts = (text for text in _own_terms(model, sorted(own.words), rng) if text not in queries)
         asked = [*queries.values(), *(Query(f"{OWN}-{text}", text) for text in texts)]
-        yield _Job(take, Reference(own.excerpts, own.words, asked), bool(number % 2))
+        yield _Job(take, Reference(own.excerpts, own.words, asked), bool(number % 2), [])
         said = [query for query in queries.values() if any(one.query == query.id for one in own.occurrences)]
         if said and model.rescorers and not number % _ALONE_EVERY:
-            yield _Job(take, Reference(own.excerpts, own.words, [rng.choice(said)]), not number % 2)
+            yield _Job(take, Reference(own.excerpts, own.words, [rng.choice(said)]), not number % 2, [])
 
 
 def _own_terms(model: Model, words: Sequence[Word], rng: random.Random) -> list[str]:
@@ -113,7 +115,7 @@ def _own_terms(model: Model, words: Sequence[Word], rng: random.Random) -> list[
 
 
 def _run(model: Model, job: _Job) -> _Run:
-    (take, reference, is_live), stages = job, defaultdict[int, list[Example]](list)
+    (take, reference, is_live, blocks), stages = job, defaultdict[int, list[Example]](list)
     ids = {query.text: query.id for query in reference.queries}
 
     def keep(one: Decision) -> None:
@@ -121,11 +123,14 @@ def _run(model: Model, job: _Job) -> _Run:
         if (detection := Detection(*place, one.score, True)) not in unjudged:
             stages[one.heard_by].append((detection, one.features))
 
-    spotter = Spotter(model, ids, least_score=LEAST_LISTED_SCORE, live=is_live)
+    spotter = Spotter(model, least_score=LEAST_LISTED_SCORE)
+    spotter._running = Stream(model, model.rate, False, is_live, partial(RememberingPass, blocks))
+    for text in ids:
+        spotter.add(text)
     unjudged = OtherReadings(reference, {ids[text]: own[0] for text, own in spotter._queries.items()})
     spotter._stream().chain.on_decision = keep
     hits = spotter.feed(take.samples(model.rate)) + spotter.finish()
-    listed = {q.text: q for q in reference.queries if not q.id.startswith(f"{OWN}-")}
+    listed = {q.text: q for q in reference.queries if not is_own(q.id)}
     found = (
         Detection(ids[h.query], *take[:2], h.start, h.end, h.score, True) for h in hits if h.query in listed
     )
@@ -149,9 +154,7 @@ def _threshold(runs: list[_Run], rescorers: list[str]) -> float:
     outcome = pooled([[hit for hit in run.hits if hit.score >= threshold] for run in runs])
     log.info("in tuning: F %(f).3f, precision %(precision).3f, recall %(recall).3f", measure(outcome))
     for count, stage in enumerate(["the first pass", *rescorers]):
-        weighed = [
-            [hit for hit, _ in run.stages[count] if not hit.query.startswith(f"{OWN}-")] for run in runs
-        ]
+        weighed = [[hit for hit, _ in run.stages[count] if not is_own(hit.query)] for run in runs]
         seen = sum(map(bool, pooled(weighed).found))
         log.info("of %d occurrences, %s weighed %d", len(outcome.occurrences), stage, seen)
     return threshold

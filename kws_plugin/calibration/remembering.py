@@ -1,14 +1,57 @@
-"""A rescorer that hears each window once, however often a calibration runs the spotter over it."""
+"""Stages that do their work once, however often a calibration runs the spotter over the same audio."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 from hashlib import sha256
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from kws_plugin.detect.text import TimedWord
+from kws_plugin.live.evidence import Evidence
+from kws_plugin.live.first_pass import FirstPassStream
+from kws_plugin.models.first_pass import FirstPass
 from kws_plugin.rescore.rescorer import Candidate, Finding, Rescorer, Window
 from kws_plugin.text.lexicon import Lexicon
+
+
+class Block(NamedTuple):
+    frames: np.ndarray
+    found: list[Evidence]
+    text: list[TimedWord]
+
+
+class RememberingPass(FirstPassStream):
+    """It fills `blocks`. If an earlier run with the same audio and terms has done that, it reads them."""
+
+    def __init__(
+        self, blocks: list[Block], first_pass: FirstPass, on_frames: Callable[[np.ndarray], object] | None
+    ) -> None:
+        super().__init__(first_pass, on_frames)
+        self._blocks, self._unread = blocks, iter(blocks) if blocks else None
+        self._text, self._words = list[TimedWord](), dict[TimedWord, TimedWord]()
+
+    def text(self) -> list[TimedWord]:
+        return self._text
+
+    def push_blocks(self, blocks: Sequence[np.ndarray]) -> Iterator[list[Evidence]]:
+        unread = self._unread
+        return (self._again(next(unread)) for _ in blocks) if unread else super().push_blocks(blocks)
+
+    def finish(self) -> list[Evidence]:
+        return self._again(next(self._unread)) if self._unread else super().finish()
+
+    def _again(self, block: Block) -> list[Evidence]:
+        if self.costs:
+            self.costs.push(block.frames)
+        self._text = block.text
+        return block.found
+
+    def _decoded(self, frames: np.ndarray, candidates: np.ndarray, ended: bool) -> list[Evidence]:
+        found = super()._decoded(frames, candidates, ended)
+        self._text = [self._words.setdefault(word, word) for word in super().text()]  # blocks share them
+        self._blocks.append(Block(frames, found, self._text))
+        return found
 
 
 class Remembering(Rescorer):

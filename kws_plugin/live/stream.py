@@ -1,7 +1,7 @@
 """One stream of audio, from samples to one decision for each query and place."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,10 +15,12 @@ from kws_plugin.live.first_pass import BLOCK_SECONDS, BLOCKS_AT_ONCE, FirstPassS
 from kws_plugin.live.near_misses import NearMissFinder, Rejection
 from kws_plugin.live.numbers import NumberWatch
 from kws_plugin.live.watched import LivePath, LiveQuery, Watched
+from kws_plugin.models.first_pass import FirstPass
 from kws_plugin.models.whisper_model import LiveModel
 from kws_plugin.terms.graph import TermGraph, WordPath
 
 _LONGER_READING_SECONDS = 1.0  # after one reading's end, the first pass has had its say on the others
+StartPass = Callable[[FirstPass, Callable[[np.ndarray], object] | None], FirstPassStream]
 
 
 class BlockResult(NamedTuple):
@@ -28,13 +30,20 @@ class BlockResult(NamedTuple):
 
 
 class Stream:
-    def __init__(self, model: LiveModel, rate: int, explain: bool, is_live: bool) -> None:
+    def __init__(
+        self,
+        model: LiveModel,
+        rate: int,
+        explain: bool,
+        is_live: bool,
+        start_pass: StartPass = FirstPassStream,
+    ) -> None:
         self._model, self._blocker = model, Blocker(rate, model.rate, BLOCK_SECONDS)
         # In front of a rescorer the filter is so loose that what it stops was never near.
         phonetic = model.live_pass.phonetic if model.live_pass and not model.rescorers else None
         self._finder = NearMissFinder(phonetic) if explain and phonetic else None
         on_frames = self._finder.frames.append if self._finder else None
-        self.first_pass = FirstPassStream(model.live_pass, on_frames) if model.live_pass else None
+        self.first_pass = start_pass(model.live_pass, on_frames) if model.live_pass else None
         self._searches = [search for search in (self.first_pass, self._finder) if search]
         self._watched, self._numbers = Watched(model), itertools.count()
         costs, text = (self.first_pass.costs, self.first_pass.text) if self.first_pass else (None, list)
