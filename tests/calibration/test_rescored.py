@@ -1,14 +1,18 @@
 """Calibrating a model that has a rescorer, on real speech."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import soundfile
 
 from kws_plugin import Spotter, load_model
 from kws_plugin.calibration.calibrate import calibrate
+from kws_plugin.calibration.remembering import RememberingPass
 from kws_plugin.calibration.takes import Take, TuningSet
 from kws_plugin.detect.signs import sign_of
+from kws_plugin.live.first_pass import FirstPassStream
+from kws_plugin.live.stream import Stream
 from kws_plugin.models.storage import save_model
 from kws_plugin.rescore.rescorer import Rescorer
 from kws_plugin.scoring.nist import Excerpt, Word
@@ -53,6 +57,24 @@ def tuning_set(prompts):
         for n, text in enumerate(PROMPTS[name].split())
     ]
     return TuningSet(Reference(excerpts, words, [Query(text, text) for text in SAID + NEARLY]), takes)
+
+
+def test_a_first_pass_that_is_read_back_gives_the_hits_of_a_plain_one(prompts):
+    model, blocks = load_model("en-fast"), []
+    samples = Take("agent-pass", 1, prompts / "agent-pass.wav").samples(model.rate)
+
+    def hits(start_pass, searches=True):
+        spotter = Spotter(model, least_score=0.001)
+        spotter._running = stream = Stream(model, model.rate, False, True, start_pass)
+        for text in SAID + NEARLY:
+            spotter.add(text)
+        if not searches:
+            stream.first_pass._decoded = None
+        return spotter.feed(samples) + spotter.finish()
+
+    plain, remembering = hits(FirstPassStream), partial(RememberingPass, blocks)
+    assert {"password", "pound key"} <= {hit.query for hit in plain}
+    assert hits(remembering) == plain == hits(remembering, searches=False)
 
 
 def test_every_stage_is_fitted_with_sensible_signs_from_one_hearing_of_each_window(prompts, tmp_path):

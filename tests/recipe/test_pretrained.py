@@ -1,4 +1,4 @@
-"""A head on Whisper's frozen encoder."""
+"""Whisper's frozen encoder, under a head and as a teacher."""
 
 import shutil
 from dataclasses import replace
@@ -15,8 +15,11 @@ from kws_plugin.pretrained.hub import Source
 from kws_plugin.recipe.config import Config, read_config
 from kws_plugin.recipe.networks import train_networks
 from kws_plugin.recipe.work import Work
+from kws_plugin.training.alignment import read_alignments
+from kws_plugin.training.dataset import Dataset
+from kws_plugin.training.neural.teacher import Teacher
 from kws_plugin.whisper.frozen_encoder import write_frozen_encoder
-from tests.support.commands import ROOT
+from tests.support.commands import ROOT, SMALL
 from tests.support.speech import perform
 
 TINY = "openai/whisper-tiny"
@@ -43,10 +46,46 @@ def test_too_many_layers_and_another_kind_of_model_are_refused(tmp_path):
         write_frozen_encoder(Source("facebook/wav2vec2-base-960h"), 1, 16000, tmp_path)
 
 
-def test_a_head_learns_the_phones_and_its_folder_stands_alone(work, tmp_path):
-    copy = Work(tmp_path / "work")
+@pytest.fixture
+def copy(work, tmp_path):
     for name in ("features", "alignments", "gmm", "data"):
-        shutil.copytree(work / name, copy.root / name)
+        shutil.copytree(work / name, tmp_path / "work" / name)
+    return Work(tmp_path / "work")
+
+
+def test_a_teacher_s_states_change_where_the_words_begin(copy, tmp_path):
+    data, alignments = Dataset(copy.features / "train"), read_alignments(copy.alignment("train"))
+    alignments = dict(list(alignments.items())[:12])
+    encoder = write_frozen_encoder(Source(TINY), 1, data.front_end.rate, tmp_path)
+    teacher = Teacher(encoder, data, alignments, tmp_path, 1)
+    utterances = [utterance for utterance in data.utterances if utterance.id in alignments]
+    states = np.concatenate([teacher.states(utterance) for utterance in utterances]).astype(float)
+    is_spoken = np.concatenate([spoken_frames(alignments[utterance.id]) for utterance in utterances])
+
+    def separation(shift):
+        moved = np.roll(is_spoken, shift)
+        return np.linalg.norm(states[moved].mean(0) - states[~moved].mean(0))
+
+    assert abs(max(range(-20, 21), key=separation)) <= 4  # one of the encoder's frames
+
+
+def spoken_frames(alignment):
+    is_spoken = np.zeros(len(alignment.outputs), bool)
+    for start, end in alignment.word_spans():
+        is_spoken[start:end] = True
+    return is_spoken
+
+
+def test_a_taught_network_differs_from_an_untaught_one_and_leaves_its_teacher_behind(copy):
+    plain = replace(read_config(SMALL).networks["ctc"], epochs=1, encoder=TINY, encoder_layers=1)
+    train_networks(copy.root, Config(networks={"plain": plain, "taught": replace(plain, teacher_loss=10)}))
+    folders, samples = [copy.acoustic("plain"), copy.acoustic("taught")], perform("la politique")[0]
+    assert not np.allclose(*(load_acoustic(folder).compute(samples) for folder in folders), atol=0.01)
+    plain_files, taught_files = ({path.name for path in folder.iterdir()} for folder in folders)
+    assert plain_files == taught_files
+
+
+def test_a_head_learns_the_phones_and_its_folder_stands_alone(copy, tmp_path):
     shipped = read_config(ROOT / "conf/pretrained.yaml").networks["head"]
     small = {"encoder_layers": 1, "copies": 1, "epochs": 40, "batch_seconds": 8, "learning_rate": 0.005}
     plain = replace(shipped.augmentation, speed=0, noise=0, reverberation=0)
