@@ -16,14 +16,14 @@ rescoring:
            unknown_unit_score: -5, alphas: [0.1, 0.5, 0.8]}
   steps:
     - {source: openai/whisper-base, revision: e37978b90ca9030d5170a5c07aadb050351a65bb, kind: whisper,
-       verifier: en-whisper-base-1, hopeless: 0.0001, budget: {price: 0.0002}, likely: 0.04, sure: 0.995,
+       verifier: en-whisper-base-1, hopeless: 0.0001, budget: {price: 0.0002}, likely: 0.01, sure: 0.995,
        drafts: true, volunteers: true, farthest: 0.3,
        windows: {before: 1.8, before_unlikely: 1.4, after: 0.55, after_unlikely: 0.5, patience: 5, lull: 0.6},
        file_windows: {before_unlikely: 1.8, after_unlikely: 0.8, patience: 9, bridge: 1.5}}
     - {source: openai/whisper-small, revision: 973afd24965f72e36ca33b3055d56a652f456b4d, kind: whisper,
        verifier: en-whisper-small-1, prompts: true, hopeless: 0.01, budget: {price: 0.002}, likely: 0.05, sure: 0.99,
        drafts: true, volunteers: true,
-       windows: {before: 2.2, before_unlikely: 1.6, after: 0.55, after_unlikely: 0.5, patience: 5, lull: 0.6},
+       windows: {before: 2.2, before_unlikely: 1.6, after: 0.55, after_unlikely: 0.5, patience: 1.4, lull: 0.6},
        file_windows: {before_unlikely: 2.5, after_unlikely: 1, patience: 1, bridge: 1.5}}
 
 # Beside Whisper, the first pass's word lattice only confirms, so a narrow search and thin lattices serve.

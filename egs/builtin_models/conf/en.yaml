@@ -15,7 +15,7 @@ networks:
     start_from: en-small-2
     levelling: quick
     longest_edge: 0.7
-    epochs: 10
+    epochs: 5
     learning_rate: 0.002
     batch_seconds: 96
     encoder: openai/whisper-base
