@@ -12,6 +12,7 @@ from hypothesis import settings
 
 from kws_plugin import load_model
 from kws_plugin.system import stop_signals
+from tests.support.calls import call
 from tests.support.commands import ROOT, SMALL, run
 from tests.support.icefall import Recipe
 from tests.support.speech import write_ester_and_epac
@@ -76,6 +77,17 @@ def french_prompts():
     return fetched_prompts("fr")
 
 
+@pytest.fixture(scope="session")
+def spoken(prompts):
+    """A call with "password" at 0.7 s, and "this conference" at its end."""
+    return call(prompts)
+
+
+@pytest.fixture
+def store(tmp_path):
+    return tmp_path / "kws.db"
+
+
 def fetched_prompts(language):
     folder = ROOT / f"download/asterisk-{language}"
     with FileLock(Path(tempfile.gettempdir(), f"kws-prompts-{getpass.getuser()}.lock")):
@@ -91,3 +103,9 @@ def signals_reach_children():
     for number in stop_signals():
         if signal.getsignal(number) == signal.SIG_IGN:
             signal.signal(number, lambda *_: None)
+
+
+@pytest.fixture(autouse=True)
+def surviving_closed_sockets():
+    """A command that another test ran in this process may have asked to die of them."""
+    signal.signal(signal.SIGPIPE, signal.SIG_IGN)

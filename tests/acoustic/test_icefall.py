@@ -1,4 +1,5 @@
 import json
+from functools import partial
 
 import kaldi_native_fbank
 import numpy as np
@@ -9,14 +10,11 @@ import soundfile
 from kws_plugin import InputError, Spotter, load_model
 from kws_plugin.acoustic.filter_banks import EnergyStream, FilterBank
 from kws_plugin.acoustic.icefall import IcefallModel, find_graph
-from kws_plugin.scoring.nist import Excerpt, Word
 from kws_plugin.scoring.reference import Reference
-from kws_plugin.terms.queries import numbered
 from tests.support.commands import kws
-from tests.support.icefall import RATE, fbank
+from tests.support.icefall import RATE, TERMS, assert_found, fbank, write_show
 
-TEXT = "good morning the catalogue took okonkwo new york city " * 4 + "cat"
-TERMS = ["Okonkwo", "new york", "cat", "look"]
+assert_right = partial(assert_found, within=0.15)
 
 
 @pytest.fixture(scope="module", params=["offline", "streaming"])
@@ -26,17 +24,7 @@ def export(icefall, request):
 
 @pytest.fixture
 def show(icefall, tmp_path):
-    samples, spans = icefall.say(TEXT)
-    soundfile.write(tmp_path / "show.wav", samples, RATE, "FLOAT")
-    words = [Word("show", 1, *span, word, "lex", "s") for word, span in zip(TEXT.split(), spans, strict=True)]
-    return samples, Reference([Excerpt("show", 1, 0, len(samples) / RATE)], words, numbered(TERMS))
-
-
-def assert_right(rows, reference):
-    texts = {query.id: query.text for query in reference.queries}
-    expected, found = sorted((texts[o.query], o.start, o.end) for o in reference.occurrences), sorted(rows)
-    assert [row[0] for row in found] == [row[0] for row in expected]
-    np.testing.assert_allclose([row[1:] for row in found], [row[1:] for row in expected], atol=0.15)
+    return write_show(icefall, 4, tmp_path / "show.wav")
 
 
 def hits_of(done):

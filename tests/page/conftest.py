@@ -1,5 +1,4 @@
 import os
-import signal
 from contextlib import ExitStack, closing
 
 import pytest
@@ -13,34 +12,17 @@ from kws_plugin.archive.store.recordings import describe
 from kws_plugin.archive.store.writer import Writer
 from kws_plugin.audio.reader import to_float
 from tests.support.browser import Relay, launched
-from tests.support.calls import MODEL, RATE, call, speech
+from tests.support.calls import MODEL, RATE, speech
 from tests.support.page import SPIES
 from tests.support.server import PATIENCE, serving
 
 HOURS, COPIES = 2, 56
 
 
-@pytest.fixture(autouse=True)
-def surviving_closed_sockets():
-    """A command that another test ran in this process may have asked to die of them."""
-    signal.signal(signal.SIGPIPE, signal.SIG_IGN)
-
-
-@pytest.fixture(scope="session")
-def spoken(prompts):
-    """It has "password" at 0.7 s, and "this conference" at its end."""
-    return call(prompts)
-
-
 @pytest.fixture(scope="session")
 def short(spoken):
     """Just "please enter your password"."""
     return spoken[: round(1.7 * RATE)]
-
-
-@pytest.fixture
-def store(tmp_path):
-    return tmp_path / "kws.db"
 
 
 @pytest.fixture(scope="session")

@@ -1,23 +1,10 @@
-import signal
-
 import pytest
 import soundfile
 
 from kws_plugin.archive.build.indexing import add_recordings
-from tests.support.calls import MODEL, RATE, call, spotted
+from tests.support.calls import MODEL, RATE, spotted
 from tests.support.server import essentials, serving
 from tests.support.stores import new_database, postgres_url
-
-
-@pytest.fixture(autouse=True)
-def surviving_closed_sockets():
-    """A command that another test ran in this process may have asked to die of them."""
-    signal.signal(signal.SIGPIPE, signal.SIG_IGN)
-
-
-@pytest.fixture(scope="session")
-def spoken(prompts):
-    return call(prompts)
 
 
 @pytest.fixture(scope="session")
@@ -25,11 +12,6 @@ def expected(spoken):
     hits = essentials(spotted(spoken))
     assert [hit[0] for hit in hits] == ["password", "this conference"]
     return hits
-
-
-@pytest.fixture
-def store(tmp_path):
-    return tmp_path / "kws.db"
 
 
 @pytest.fixture(scope="module")

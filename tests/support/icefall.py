@@ -13,10 +13,30 @@ import sentencepiece
 import soundfile
 
 from kws_plugin.lm.arpa import write_arpa
+from kws_plugin.scoring.nist import Excerpt, Word
+from kws_plugin.scoring.reference import Reference
+from kws_plugin.terms.queries import numbered
 from tests.support.toys import random_trigram
 
 RATE = 16000
 WORDS = ["new", "york", "city", "the", "cat", "catalogue", "good", "morning", "work", "took", "look", "news"]
+TERMS = ["Okonkwo", "new york", "cat", "look"]
+
+
+def write_show(recipe, repeats, path):
+    """Returns its samples, and its reference for `TERMS`."""
+    text = "good morning the catalogue took okonkwo new york city " * repeats + "cat"
+    samples, spans = recipe.say(text)
+    soundfile.write(path, samples, RATE, "FLOAT")
+    words = [Word("show", 1, *span, word, "lex", "s") for word, span in zip(text.split(), spans, strict=True)]
+    return samples, Reference([Excerpt("show", 1, 0, len(samples) / RATE)], words, numbered(TERMS))
+
+
+def assert_found(rows, reference, within):
+    texts = {query.id: query.text for query in reference.queries}
+    expected, found = sorted((texts[o.query], o.start, o.end) for o in reference.occurrences), sorted(rows)
+    assert [row[0] for row in found] == [row[0] for row in expected]
+    np.testing.assert_allclose([row[1:] for row in found], [row[1:] for row in expected], atol=within)
 
 
 def fbank(samples):

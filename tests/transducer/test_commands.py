@@ -1,21 +1,19 @@
 """A transducer wherever a model is taken."""
 
+from functools import partial
+
 import numpy as np
 import pytest
-import soundfile
 
 from kws_plugin import Index, Spotter, add_recordings, load_model
 from kws_plugin.detect.scorer import probability
 from kws_plugin.models.behind import with_whisper
 from kws_plugin.models.loading import open_model
-from kws_plugin.scoring.nist import Excerpt, Word
-from kws_plugin.scoring.reference import Reference
-from kws_plugin.terms.queries import numbered
 from tests.support.commands import kws_here
-from tests.support.icefall import RATE
+from tests.support.icefall import TERMS, assert_found, write_show
 
-TEXT = "good morning the catalogue took okonkwo new york city " * 3 + "cat"
-TERMS = ["Okonkwo", "new york", "cat", "look"]
+# The toy writes each token at once, so a streaming model's delay makes its times early.
+assert_right = partial(assert_found, within=0.3)
 
 
 @pytest.fixture(scope="module", params=["offline", "streaming"])
@@ -25,18 +23,7 @@ def export(icefall, request):
 
 @pytest.fixture
 def show(icefall, tmp_path):
-    samples, spans = icefall.say(TEXT)
-    soundfile.write(tmp_path / "show.wav", samples, RATE, "FLOAT")
-    words = [Word("show", 1, *span, word, "lex", "s") for word, span in zip(TEXT.split(), spans, strict=True)]
-    return samples, Reference([Excerpt("show", 1, 0, len(samples) / RATE)], words, numbered(TERMS))
-
-
-def assert_right(rows, reference):
-    """The toy writes each token at once, so a streaming model's delay makes its times early."""
-    texts = {query.id: query.text for query in reference.queries}
-    expected, found = sorted((texts[o.query], o.start, o.end) for o in reference.occurrences), sorted(rows)
-    assert [row[0] for row in found] == [row[0] for row in expected]
-    np.testing.assert_allclose([row[1:] for row in found], [row[1:] for row in expected], atol=0.3)
+    return write_show(icefall, 3, tmp_path / "show.wav")
 
 
 def test_it_spots_whatever_the_chunks(export, show):
