@@ -1,5 +1,6 @@
 """Words that the examples may be saying, and the evidence for each guess."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from math import expm1, log
@@ -23,7 +24,7 @@ from kws_plugin.text.lexicon import Lexicon, Pronunciation
 
 _NEIGHBOURS, _MOST_GUESSES, _FEWEST_PHONES = 30, 12, 2
 _LANGUAGE_WEIGHT = 0.7  # of the trigram, when the guesses are first thinned
-_TYPED_SCORE = -2.0  # in the trigram's place
+_TRUSTED_SCORE = -2.0  # in the trigram's place
 _UNIT_SECONDS = 0.08
 _WORST = 30.0  # nats
 
@@ -68,9 +69,12 @@ def guess(model: LiveModel, examples: Sequence[Example], typed: Sequence[Reading
     """`typed` are the user's own guesses. Raises `InputError` if the model hears no speech in an example."""
     lexicon = model.lexicon({})
     writings = [_Writing(rescorer, one) for rescorer in model.rescorers[-1:] for one in examples]
-    texts = _spellable([*typed, *(text for writing in writings for text in writing.texts())], model)
+    written = Counter(text for writing in writings for text in dict.fromkeys(writing.texts()))
+    texts = _spellable([*typed, *written], model)
     if isinstance(model, Model):
-        guesses = _by_sound(model, examples, texts, typed)
+        # A name is rare by nature. Once examples agree on its words, their rarity is no reason for doubt.
+        agreed = [text for text, count in written.items() if count > max(len(examples) / 2, 1)]
+        guesses = _by_sound(model, examples, texts, [*typed, *agreed])
     else:
         for example, writing in zip(examples, writings, strict=True):
             if not (any(writing.texts()) and _has_speech(model.speech_detector, example)):
@@ -110,7 +114,7 @@ def _spellable(texts: Sequence[Reading], model: LiveModel) -> list[Reading]:
 
 
 def _by_sound(
-    model: Model, examples: Sequence[Example], written: Sequence[Reading], typed: Sequence[Reading]
+    model: Model, examples: Sequence[Example], written: Sequence[Reading], trusted: Sequence[Reading]
 ) -> Guesses:
     recogniser = model.first_pass.recogniser
     acoustic, units = recogniser.model, recogniser.model.topology.units
@@ -136,8 +140,8 @@ def _by_sound(
             "longer": max(log(size / len(best)), 0),
             "sound_cost": cost - own_cost,
             "mean_sound_cost": (cost - own_cost) / len(sounds),
-            "trigram_score": _TYPED_SCORE if text in typed else recogniser.term_score(text),
-            "unknown": text not in typed and any(word not in recogniser.lexicon.entries for word in text),
+            "trigram_score": _TRUSTED_SCORE if text in trusted else recogniser.term_score(text),
+            "unknown": text not in trusted and any(word not in recogniser.lexicon.entries for word in text),
         }
     ranked = sorted(
         texts, key=lambda t: texts[t]["sound_cost"] - _LANGUAGE_WEIGHT * texts[t]["trigram_score"]
