@@ -24,7 +24,7 @@ from kws_plugin.text.lexicon import Lexicon, Pronunciation
 
 _NEIGHBOURS, _MOST_GUESSES, _FEWEST_PHONES = 30, 12, 2
 _LANGUAGE_WEIGHT = 0.7  # of the trigram, when the guesses are first thinned
-_TRUSTED_SCORE = -2.0  # in the trigram's place
+_TRUSTED_SCORE = -3.0  # a word, in the trigram's place
 _UNIT_SECONDS = 0.08
 _WORST = 30.0  # nats
 
@@ -140,7 +140,7 @@ def _by_sound(
             "longer": max(log(size / len(best)), 0),
             "sound_cost": cost - own_cost,
             "mean_sound_cost": (cost - own_cost) / len(sounds),
-            "trigram_score": _TRUSTED_SCORE if text in trusted else recogniser.term_score(text),
+            "trigram_score": _TRUSTED_SCORE * len(text) if text in trusted else recogniser.term_score(text),
             "unknown": text not in trusted and any(word not in recogniser.lexicon.entries for word in text),
         }
     ranked = sorted(

@@ -50,10 +50,10 @@ def test_a_word_that_the_model_does_not_know_is_found_by_its_phones(prompts, exa
     assert [name for name, _ in found_in(model, term, prompts)] == ["vm-newpassword"]
 
 
-def test_examples_that_agree_on_a_rare_phrase_make_it_sure(prompts):
+def test_examples_that_agree_on_a_rare_phrase_are_heard_as_it(prompts):
     spans = {"agent-pass": (2.38, 3.15), "vm-newpassword": (2.72, 3.5)}
     examples = [Example.read(prompts / f"{name}.wav", *span) for name, span in spans.items()]
-    assert learn_term("en", "it", examples).readings["pound key"] > 0.95
+    assert learn_term("en", "it", examples).readings["pound key"] > 0.6
 
 
 def test_a_name_is_only_a_label_unless_it_is_typed_too(english, prompts, example):
