@@ -1,6 +1,5 @@
 # The built-in models that are made from the network of conf/en.yaml. Their weights are fitted.
-first_pass: en-small-3
-rescored_first_pass: en-small-2
+first_pass: en-small-2
 rescored: [en-fast-2, en-3]  # with the first of the steps, and with both
 verifiers: {en-whisper-base-1: base, en-whisper-small-1: small}
 

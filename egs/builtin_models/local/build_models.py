@@ -51,13 +51,12 @@ class TuningPart:
 
 @dataclass(frozen=True)
 class Plan:
-    first_pass: str  # the name of the recipe's own; one that is built in already is kept
+    first_pass: str  # one that is built in already is kept
     rescored: tuple[str | None, ...]  # a name for each number of steps that is to be shipped
     tuning: tuple[TuningPart, ...]
     rescoring: RescoringSettings
     verifiers: dict[str, str]  # for the name of each, the recipe's network that it is
     archive: ArchiveTuning = field(default_factory=ArchiveTuning)  # of the rescored models
-    rescored_first_pass: str | None = None  # a built-in one that they take in its place
 
 
 def tuning_set(part: TuningPart, corpus: Path, work: Work) -> TuningSet:
@@ -96,14 +95,12 @@ def main() -> None:
     work, conf = Work(options.work), read_config(options.conf)
     plan = parse_settings(Plan, read_yaml(options.plan), options.plan)
 
-    rescored_first_pass = plan.rescored_first_pass or plan.first_pass
-
     def parts(chosen: Iterable[TuningPart]) -> list[TuningSet]:
         return [tuning_set(part, options.corpus, work) for part in chosen]
 
     def calibrated(rescoring: RescoringSettings) -> Iterator[Model]:
         if rescoring.steps:
-            model = replace(read_built_in(rescored_first_pass), calibration=_PLAIN, rescoring=rescoring)
+            model = replace(read_built_in(plan.first_pass), calibration=_PLAIN, rescoring=rescoring)
         else:
             model = Model(load_first_pass(work, conf, next(iter(conf.spotters.values()))), _PLAIN)
         lexicon = model.lexicon({})
@@ -123,7 +120,7 @@ def main() -> None:
         steps = tuple(replace(step, gate=_PLAIN.weights) for step in plan.rescoring.steps)
         for name, model in zip(plan.rescored, calibrated(replace(plan.rescoring, steps=steps)), strict=True):
             if name:
-                write_manifest(name, rescored_first_pass, model)
+                write_manifest(name, plan.first_pass, model)
     if "archives" in options.only:
         for name in options.archives or filter(None, plan.rescored):
             model = replace(read_built_in(name), archive=plan.archive)
