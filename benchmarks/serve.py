@@ -1,4 +1,4 @@
-"""Calls into `kws serve` in real time: the hits' delay, whether they are `kws spot`'s, and memory."""
+"""Calls into `kws serve` in real time: the hits' delay, their F beside `kws spot`'s, and memory."""
 
 import argparse
 import base64
@@ -12,6 +12,7 @@ import tempfile
 import threading
 import time
 import uuid
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -25,8 +26,10 @@ from live import megabytes
 from websockets.frames import Frame, Opcode
 
 from kws_plugin.audio.reader import find_audio, read_spans
-from kws_plugin.scoring.nist import read_rttm
-from kws_plugin.terms.queries import read_queries
+from kws_plugin.scoring.measures import measure
+from kws_plugin.scoring.nist import Detection, Excerpt, Word, read_rttm
+from kws_plugin.scoring.reference import Reference
+from kws_plugin.terms.queries import Query, read_queries
 
 _KWS = [sys.executable, "-m", "kws_plugin.cli"]
 _RATE, _PACKET, _TERMS, _RAMP_SECONDS = 8000, 160, 10, 3
@@ -38,23 +41,29 @@ _UPGRADE = (
 )
 
 
-def write_calls(folder: Path, count: int, seconds: int, scratch: Path) -> tuple[list[Path], list[str]]:
-    """Excerpts in mu-law, each named by a UUID; and the terms of the list that are said most often there."""
+def write_calls(folder: Path, count: int, seconds: int, scratch: Path) -> tuple[list[Path], Reference]:
+    """Excerpts in mu-law, each named by a UUID; and a reference for the listed terms that they say most."""
     recordings, words = find_audio(folder), read_rttm(folder / "ref.rttm")
-    calls, said = [], ""
+    calls, said = [], list[Word]()
     for first, path in enumerate(recordings[:count]):
         numbers = range(first, count, len(recordings))
         spans = [(turn * seconds, (turn + 1) * seconds) for turn in range(len(numbers))]
         rate, pieces = read_spans(path, spans)
         for number, (start, _), piece in zip(numbers, spans, pieces, strict=True):
-            samples = soxr.resample((piece if len(piece) else pieces[0])[:, 0], rate, _RATE).clip(-1, 1)
+            start, piece = (start, piece) if len(piece) else (0, pieces[0])
+            samples, length = soxr.resample(piece[:, 0], rate, _RATE).clip(-1, 1), len(piece) / rate
             calls.append(scratch / f"{uuid.UUID(int=number)}.wav")
             soundfile.write(calls[-1], np.resize(samples, seconds * _RATE), _RATE, "ULAW")
-            said += "".join(
-                f" {w.text}" for w in words if w.file == path.stem and 0 < w.end - start < seconds
+            said += (
+                word._replace(file=calls[-1].stem, start=word.start + shift, end=word.end + shift)
+                for shift in np.arange(0, seconds, length) - start  # a short piece is repeated
+                for word in words
+                if word.file == path.stem and start <= word.start and word.end <= start + length
             )
-    listed = [query.text for query in read_queries(folder / "queries.txt")]
-    return calls, sorted(listed, key=lambda text: -f"{said} ".count(f" {text} "))[:_TERMS]
+    excerpts = [Excerpt(call.stem, 1, 0, seconds) for call in calls]
+    listed = [Query(query.text, query.text) for query in read_queries(folder / "queries.txt")]
+    counts = Counter(one.query for one in Reference(excerpts, said, listed).occurrences)
+    return calls, Reference(excerpts, said, sorted(listed, key=lambda query: -counts[query.id])[:_TERMS])
 
 
 def twilio_packets(call: Path) -> list[bytes]:
@@ -166,7 +175,8 @@ def main() -> None:
     parser.add_argument("--protocol", choices=["twilio", "audiosocket"], default="twilio")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        calls, terms = write_calls(options.folder, options.streams, options.seconds, Path(scratch))
+        calls, reference = write_calls(options.folder, options.streams, options.seconds, Path(scratch))
+        terms = [query.text for query in reference.queries]
         print(f"{len(calls)} {options.protocol} calls of {options.seconds} s; {', '.join(terms)}")
         asked = [f"--model={options.model}", *(f"--query={term}" for term in terms)]
         served = serve(calls, asked, options.protocol, options.seconds)
@@ -193,6 +203,11 @@ def main() -> None:
     extra, missing = len(ours.keys() - spots), len(spots.keys() - ours)
     print(f"hits: {len(served)}; not found by kws spot: {extra}; found only by kws spot: {missing}")
     print(f"scores differ by at most {apart:.6f}")
+    print(f"the least budget of a hit: {min((hit['budget'] for hit in served), default=1)}")
+    for name, hits in (("served", ours), ("by kws spot", spots)):
+        found = (Detection(term, call, 1, a, b, score, True) for (call, term, a, b), score in hits.items())
+        outcome = reference.pair(found)
+        print(f"F {name}: {measure(outcome)['f']:.3f}, of {len(outcome.occurrences)} occurrences")
 
 
 if __name__ == "__main__":
