@@ -24,12 +24,17 @@ class Budget:
         self._settings, self._use, self._at = settings, 0.0, 0.0
 
     def admits(self, gain: float, seconds: float, now: float, scale: float = 1.0) -> bool:
-        """Whether so many expected hits are worth so many more seconds, with the share times `scale`."""
+        """Whether so many expected hits are worth so many more seconds.
+
+        A `scale` under 1 says that other streams keep the rescorer busy. It shrinks the share, and raises
+        the price too, since a stream with few terms never comes near its share.
+        """
         self.spend(0, now)
         share = scale * self._settings.share
         if self._use >= share:
             return False
-        rise = min(self._use / _IDLE_USE, 1) * max(share / 2 / (share - self._use), 1)
+        busy = min(self._use / _IDLE_USE + 1 - scale, 1)
+        rise = busy * max(share / 2 / (share - self._use), 1) / scale**2
         return gain >= (seconds + _OWN_SECONDS) * self._settings.price * rise
 
     def spend(self, seconds: float, now: float) -> None:

@@ -12,7 +12,7 @@ BUDGETS = (1.0, 0.3, 0.1)  # as shares of the model's own
 # That is half the wait at which new streams are refused.
 _SLOW_SECONDS, _MEMORY_SECONDS, _LOOK_SECONDS = 1.25, 3.0, 0.5
 _BUSY, _CALM = 0.25, 0.05
-_SETTLING_SECONDS, _CALM_SECONDS = 10, 30  # before the next step down, and before one up
+_SETTLING_SECONDS, _CALM_SECONDS = 4, 30  # before the next step down, and before one up
 log = logging.getLogger(__name__)
 
 

@@ -27,3 +27,9 @@ def test_a_busy_rescorer_hears_what_promises_most():
 
 def test_an_idle_rescorer_hears_an_unlikely_candidate():
     assert heard(0.5, [1e-4, 1e-4]).tolist() == [True, False]
+
+
+def test_a_lower_scale_spares_unlikely_candidates_even_in_a_stream_far_under_its_share():
+    budget, gains = Budget(BudgetSettings(2.0, price=0.0002)), (0.001, 0.05, 0.5)
+    admitted = [[budget.admits(gain, 3, 0, scale) for gain in gains] for scale in (1, 0.3, 0.1)]
+    assert admitted == [[True, True, True], [False, True, True], [False, False, True]]

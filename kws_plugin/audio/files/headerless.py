@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 import soundfile
@@ -30,6 +31,17 @@ PLAIN_ENCODINGS = {
 
 def decode_samples(data: bytes, encoding: str) -> np.ndarray:
     """Whole samples of PCM, "ulaw" or "alaw", as float32 with full scale at 1."""
+    if PLAIN_ENCODINGS[encoding][1] == 1:  # a call's packets are too small to open a file for each
+        return _byte_values(encoding)[np.frombuffer(data, np.uint8)]
+    return _decoded(data, encoding)
+
+
+@cache
+def _byte_values(encoding: str) -> np.ndarray:
+    return _decoded(bytes(range(256)), encoding)
+
+
+def _decoded(data: bytes, encoding: str) -> np.ndarray:
     with _bare_file(io.BytesIO(data), "r", encoding) as sound:
         return sound.read(dtype="float32")
 
