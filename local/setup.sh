@@ -12,6 +12,8 @@ if [ "$(cat "$installed" 2>/dev/null)" != "$wanted" ]; then
   [ -x "$venv/bin/pip" ] || "${PYTHON:-python3}" -m venv "$venv"
   "$venv/bin/pip" install --quiet -r "$root/local/constraints.txt" >&2
   "$venv/bin/pip" install --quiet -c "$root/local/constraints.txt" -e "$root[$1]" >&2
+  # After an earlier `pip install .`, numba's caches keep its folder alive, and that would hide the checkout.
+  rm -rf "$venv"/lib/python*/site-packages/kws_plugin
   echo "$wanted" >"$installed"
 fi
 export PATH=$venv/bin:$PATH
