@@ -60,20 +60,14 @@ def test_a_teacher_s_states_change_where_the_words_begin(copy, tmp_path):
     teacher = Teacher(encoder, data, alignments, tmp_path, 1)
     utterances = [utterance for utterance in data.utterances if utterance.id in alignments]
     states = np.concatenate([teacher.states(utterance) for utterance in utterances]).astype(float)
-    is_spoken = np.concatenate([spoken_frames(alignments[utterance.id]) for utterance in utterances])
+    aligned = [alignments[utterance.id] for utterance in utterances]
+    is_spoken = np.concatenate([np.repeat(one.words, one.lengths) >= 0 for one in aligned])
 
     def separation(shift):
         moved = np.roll(is_spoken, shift)
         return np.linalg.norm(states[moved].mean(0) - states[~moved].mean(0))
 
     assert abs(max(range(-20, 21), key=separation)) <= 4  # one of the encoder's frames
-
-
-def spoken_frames(alignment):
-    is_spoken = np.zeros(len(alignment.outputs), bool)
-    for start, end in alignment.word_spans():
-        is_spoken[start:end] = True
-    return is_spoken
 
 
 def test_a_taught_network_differs_from_an_untaught_one_and_leaves_its_teacher_behind(copy):
